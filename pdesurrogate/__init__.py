@@ -1,0 +1,1 @@
+"""Sparse polynomial surrogates of whole finite-element solution fields."""

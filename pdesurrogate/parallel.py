@@ -1,0 +1,100 @@
+"""The ranks that share a job: their collectives, their threads, and failing together."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from .errors import InputError
+
+
+class Team:
+    """An mpi4py communicator, or a lone process that needs no MPI library.
+
+    Every method but `share` is collective.
+    """
+
+    def __init__(self, comm: Any = None) -> None:
+        self.comm = comm
+        self.rank: int = 0 if comm is None else comm.Get_rank()
+        self.size: int = 1 if comm is None else comm.Get_size()
+
+    def share(self, count: int) -> slice:
+        """This rank's part of `count` items dealt out in contiguous, near-equal runs."""
+        return slice(count * self.rank // self.size, count * (self.rank + 1) // self.size)
+
+    def sum(self, value: Any) -> Any:
+        """Add an array or a number over the ranks."""
+        if self.size == 1:
+            return value
+        local = np.array(value, order="C", copy=None)
+        total = np.empty_like(local)
+        self.comm.Allreduce(local, total)
+        return total[()]
+
+    def collect(self, value: Any) -> list[Any]:
+        """Every rank's small Python value, in rank order."""
+        return [value] if self.size == 1 else list(self.comm.allgather(value))
+
+    def broadcast(self, value: Any, root: int = 0) -> Any:
+        """The value that rank `root` passed."""
+        return value if self.size == 1 else self.comm.bcast(value, root=root)
+
+    def stack(self, rows: np.ndarray) -> np.ndarray:
+        """All ranks' rows, one below the other in rank order."""
+        if self.size == 1:
+            return rows
+        counts = np.array(self.collect(len(rows)))
+        stacked = np.empty((counts.sum(), *rows.shape[1:]), rows.dtype)
+        width = int(np.prod(rows.shape[1:]))
+        self.comm.Allgatherv(np.ascontiguousarray(rows), [stacked, counts * width])
+        return stacked
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """Raise on every rank if the block raises on any. The block must not communicate."""
+        failure: Exception | None = None
+        try:
+            yield
+        except Exception as error:
+            failure = error
+        news = None if failure is None else (isinstance(failure, InputError), _describe(failure))
+        reports = self.collect(news)
+        if failure is not None:
+            raise failure
+        for rank, report in enumerate(reports):
+            if report is not None:
+                bad_input, message = report
+                raise (InputError if bad_input else RuntimeError)(f"{message} (on rank {rank})")
+
+    def cores(self) -> int:
+        """How many cores this rank can use without taking them from a rank on its node."""
+        mine = _allowed_cores()
+        everyone = self.collect((os.uname().nodename if self.size > 1 else "", mine))
+        node = everyone[self.rank][0]
+        rivals = sum(1 for name, theirs in everyone if name == node and theirs & mine)
+        return max(1, len(mine) // rivals)
+
+    @contextmanager
+    def limit_threads(self) -> Iterator[None]:
+        """Hold BLAS and OpenMP to this rank's cores. A lower limit that is already set stays."""
+        cores = self.cores()
+        controller = ThreadpoolController()
+        greedy = [pool["filepath"] for pool in controller.info() if pool["num_threads"] > cores]
+        with controller.select(filepath=greedy).limit(limits=cores):
+            yield
+
+
+def _describe(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
+def _allowed_cores() -> set[int]:
+    if hasattr(os, "sched_getaffinity"):
+        return os.sched_getaffinity(0)
+    return set(range(os.cpu_count() or 1))
