@@ -1,0 +1,6 @@
+"""`python -m pdesurrogate` is the `pdesurrogate` command."""
+
+from .cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())
