@@ -1,5 +1,8 @@
 """The exceptions and the warning that the package raises on purpose."""
 
+from collections.abc import Iterable
+from difflib import get_close_matches
+
 
 class InputError(ValueError):
     """An argument or a file cannot be used. The message names the cause and the fix."""
@@ -11,3 +14,17 @@ class SolveError(RuntimeError):
 
 class AccuracyWarning(UserWarning):
     """A result was returned, but it is less accurate than was asked for or than it looks."""
+
+
+def suggest(word: object, choices: Iterable[str]) -> str:
+    """A sentence to append to a message about an unknown name.
+
+    >>> suggest("sampels", ["samples", "seed"])
+    ' Did you mean "samples"?'
+    """
+    known = {choice.lower(): choice for choice in choices}
+    if close := get_close_matches(str(word).lower(), known, n=1):
+        return f' Did you mean "{known[close[0]]}"?'
+    names = list(known.values())
+    listed = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
+    return f" The choices are: {listed}." if names else " There are none to choose from."

@@ -1,0 +1,1 @@
+"""The Gram inner product, and the reduction of snapshots to their span."""

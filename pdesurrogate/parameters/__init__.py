@@ -1,0 +1,21 @@
+"""Uncertain inputs in physical units, and their maps to the variables of the polynomials."""
+
+from .distributions import Arcsine, Beta, Fixed, LogNormal, LogUniform, Normal, Parameter, Uniform
+from .points import as_parameters, random_points, standardize
+from .records import from_record, to_record
+
+__all__ = [
+    "Arcsine",
+    "Beta",
+    "Fixed",
+    "LogNormal",
+    "LogUniform",
+    "Normal",
+    "Parameter",
+    "Uniform",
+    "as_parameters",
+    "from_record",
+    "random_points",
+    "standardize",
+    "to_record",
+]

@@ -1,0 +1,68 @@
+"""Points in the space of all parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from .distributions import Fixed, Parameter, Uniform
+from .general import from_scipy
+
+
+def as_parameters(given: Sequence[Any] | Mapping[str, Any] | None, d: int) -> dict[str, Parameter]:
+    """Name and check the distributions of `d` inputs. A list gets the names y1, y2, ..."""
+    if given is None:
+        given = [Uniform()] * d
+    if isinstance(given, Sequence):
+        given = {f"y{k + 1}": entry for k, entry in enumerate(given)}
+    if not isinstance(given, Mapping):
+        raise InputError("parameters must be a list or a dict, with an entry for each column of y.")
+    if len(given) != d:
+        raise InputError(
+            f"y has {d} columns, but {len(given)} parameters are given. Give one for each column."
+        )
+    return {str(name): _as_parameter(entry) for name, entry in given.items()}
+
+
+def _as_parameter(entry: Any) -> Parameter:
+    if isinstance(entry, Parameter):
+        return entry
+    return Fixed(entry) if isinstance(entry, int | float) else from_scipy(entry)
+
+
+def standardize(parameters: Mapping[str, Parameter], y: np.ndarray, first: int = 0) -> np.ndarray:
+    """Map physical points (n, d) to the polynomials' variables, or name a value that is outside.
+
+    `first` is the number of y's first row, for the message.
+    """
+    z = np.empty(y.shape, order="F")
+    for k, (name, parameter) in enumerate(parameters.items()):
+        column, (low, high) = y[:, k].astype(float), parameter.support
+        # A bound that was rounded on its way here, to single precision say, is still inside.
+        precision = np.finfo(y.dtype if y.dtype.kind == "f" else float).eps
+        ends = [abs(end) if np.isfinite(end) else 0.0 for end in (low, high)]
+        slack = 4 * float(precision) * np.array(ends)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            z[:, k] = parameter._standardize(column)
+        inside = (column >= low - slack[0]) & (column <= high + slack[1]) & np.isfinite(z[:, k])
+        if not inside.all():
+            row = int(np.argmin(inside))
+            where = f'Parameter "{name}" is {column[row]} in row {first + row} of y'
+            if not np.isfinite(column[row]):
+                raise InputError(f"{where}. Remove the row or give a finite value.")
+            raise InputError(
+                f"{where}, outside the range of {parameter}. A surrogate holds only inside the "
+                "ranges that it is fitted on: correct the point, or fit with other `parameters`."
+            )
+    return z
+
+
+def random_points(
+    parameters: Mapping[str, Parameter], count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """`count` independent draws, of shape (count, d)."""
+    p = np.maximum(rng.random((count, len(parameters))), 2.0**-54)
+    return np.column_stack([q.quantile(p[:, k]) for k, q in enumerate(parameters.values())])

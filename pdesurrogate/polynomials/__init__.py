@@ -1,0 +1,1 @@
+"""Orthonormal polynomials: families, index sets, the design matrix and quadrature."""

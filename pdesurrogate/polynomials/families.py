@@ -1,0 +1,105 @@
+"""Polynomials in one variable that are orthonormal under a probability measure."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+
+class Family(ABC):
+    """Psi_0 = 1, Psi_1, ..., defined by z Psi_j = b_j Psi_{j+1} + a_j Psi_j + b_{j-1} Psi_{j-1}."""
+
+    @abstractmethod
+    def recurrence(self, degree: int) -> tuple[np.ndarray, np.ndarray]:
+        """The coefficients a and b, each of shape (degree,)."""
+
+    def sup_norms(self, degree: int) -> np.ndarray:
+        """The largest |Psi_j| on [-1, 1], for j = 0, ..., degree."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.abs(self.values(np.cos(np.linspace(0, np.pi, 257)), degree)).max(axis=1)
+
+    def weights(self, degree: int) -> np.ndarray:
+        """The intrinsic weights: the sup norms, but at most 3^(j/2).
+
+        The cap never touches Legendre or Chebyshev polynomials. It is the bound on the L4 norm
+        of a Hermite polynomial, and stands in where the supremum is infinite or is reached only
+        where no sample falls.
+        """
+        cap = np.sqrt(3.0) ** np.minimum(np.arange(degree + 1), 100)
+        return np.fmin(self.sup_norms(degree), cap)
+
+    def values(self, z: np.ndarray, degree: int) -> np.ndarray:
+        """Psi_0(z), ..., Psi_degree(z), of shape (degree + 1, *z.shape)."""
+        a, b = self.recurrence(degree)
+        psi = np.ones((degree + 1, *z.shape))
+        for j in range(degree):
+            below = b[j - 1] * psi[j - 1] if j else 0.0
+            psi[j + 1] = ((z - a[j]) * psi[j] - below) / b[j]
+        return psi
+
+    def derivatives(self, z: np.ndarray, degree: int) -> np.ndarray:
+        """The derivatives of `values`, in the same shape."""
+        a, b = self.recurrence(degree)
+        psi = self.values(z, degree)
+        slope = np.zeros_like(psi)
+        for j in range(degree):
+            below = b[j - 1] * slope[j - 1] if j else 0.0
+            slope[j + 1] = (psi[j] + (z - a[j]) * slope[j] - below) / b[j]
+        return slope
+
+
+@dataclass(frozen=True)
+class Jacobi(Family):
+    """For the density proportional to (1 - z)^alpha (1 + z)^beta on [-1, 1]."""
+
+    alpha: float
+    beta: float
+
+    def recurrence(self, degree: int) -> tuple[np.ndarray, np.ndarray]:
+        p, q = self.alpha, self.beta
+        # The general formulas are 0/0 at j = 0 for Legendre and Chebyshev, so the mean and the
+        # variance of the measure are written out.
+        mean = (q - p) / (p + q + 2)
+        variance = 4 * (p + 1) * (q + 1) / ((p + q + 2) ** 2 * (p + q + 3))
+        n = np.arange(2, degree + 1)
+        s = 2 * n + p + q
+        a = (q * q - p * p) / ((s - 2) * s)
+        b2 = 4 * n * (n + p) * (n + q) * (n + p + q) / (s * s * (s * s - 1))
+        return np.append(mean, a)[:degree], np.sqrt(np.append(variance, b2))[:degree]
+
+
+@dataclass(frozen=True)
+class Hermite(Family):
+    """For the standard normal density."""
+
+    def recurrence(self, degree: int) -> tuple[np.ndarray, np.ndarray]:
+        return np.zeros(degree), np.sqrt(np.arange(1.0, degree + 1))
+
+    def sup_norms(self, degree: int) -> np.ndarray:
+        return np.append(1.0, np.full(degree, np.inf))
+
+
+class Stieltjes(Family):
+    """For any measure on [-1, 1], given as many `nodes` with `masses` that add up to one."""
+
+    def __init__(self, nodes: np.ndarray, masses: np.ndarray) -> None:
+        self._nodes = nodes
+        self._a: list[float] = []
+        self._b: list[float] = []
+        self._below, self._psi = np.zeros_like(nodes), np.sqrt(masses)
+
+    def recurrence(self, degree: int) -> tuple[np.ndarray, np.ndarray]:
+        while len(self._a) < degree:
+            above = self._nodes * self._psi - (self._b[-1] if self._b else 0.0) * self._below
+            self._a.append(float(above @ self._psi))
+            above -= self._a[-1] * self._psi
+            self._b.append(float(np.linalg.norm(above)))
+            self._below, self._psi = self._psi, above / self._b[-1]
+        return np.array(self._a[:degree]), np.array(self._b[:degree])
+
+
+LEGENDRE = Jacobi(0.0, 0.0)
+CHEBYSHEV = Jacobi(-0.5, -0.5)
+HERMITE = Hermite()

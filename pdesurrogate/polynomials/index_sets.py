@@ -1,0 +1,66 @@
+"""Sets of multi-indices, as integer arrays of shape (N, d)."""
+
+from __future__ import annotations
+
+from functools import cache
+from math import comb
+
+import numpy as np
+
+
+def cross_size(order: int, dimension: int | None) -> int:
+    """The size of `hyperbolic_cross(order, dimension)`, without building it.
+
+    >>> cross_size(185, 2), cross_size(17, 16), cross_size(11, 30)
+    (997, 8277, 7841)
+    """
+    d = order if dimension is None else dimension
+    return sum(comb(d, k) * _factor_tuples(order, k) for k in range(min(d, order.bit_length()) + 1))
+
+
+@cache
+def _factor_tuples(limit: int, length: int) -> int:
+    """How many tuples of `length` integers >= 2 have a product <= `limit`."""
+    if length <= 1:
+        return limit - 1 if length else 1
+    total, first = 0, 2
+    while first <= limit >> (length - 1):
+        last = limit // (limit // first)  # first, ..., last all leave the same quotient
+        total += (last - first + 1) * _factor_tuples(limit // first, length - 1)
+        first = last + 1
+    return total
+
+
+def largest_order(terms: int, dimension: int) -> int:
+    """The highest order whose cross has at most `terms` members."""
+    low, high = 1, max(terms, 1)
+    while low < high:
+        middle = min((low + high + 1) // 2, 2 * low)
+        low, high = (middle, high) if cross_size(middle, dimension) <= terms else (low, middle - 1)
+    return low
+
+
+def hyperbolic_cross(order: int, dimension: int | None) -> np.ndarray:
+    """All nu with prod(nu_k + 1) <= order, sorted by their number of nonzero entries.
+
+    `dimension=None` gives the cross in infinite dimensions, in which only the first `order`
+    coordinates appear.
+
+    >>> hyperbolic_cross(3, 2).tolist()
+    [[0, 0], [1, 0], [2, 0], [0, 1], [0, 2]]
+    """
+    d = order if dimension is None else dimension
+    level = np.zeros((1, d), np.int32)
+    levels, product, last = [level], np.ones(1, int), np.full(1, -1)
+    while len(level):
+        # A child has one more nonzero entry, to the right of its parent's last one.
+        degrees = order // product - 1
+        counts = degrees * (d - 1 - last)
+        parent = np.repeat(np.arange(len(level)), counts)
+        child = np.arange(len(parent)) - np.repeat(np.cumsum(counts) - counts, counts)
+        step, degree = np.divmod(child, degrees[parent])
+        last, product = last[parent] + 1 + step, product[parent] * (degree + 2)
+        level = level[parent]
+        level[np.arange(len(level)), last] = degree + 1
+        levels.append(level)
+    return np.concatenate(levels)

@@ -1,0 +1,1 @@
+"""Algorithms for the coefficients: arrays in, a frozen result out."""
