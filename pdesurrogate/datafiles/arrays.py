@@ -1,0 +1,185 @@
+"""Named arrays in NumPy, MATLAB and HDF5 files. Nothing is ever unpickled."""
+
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import scipy.io
+from scipy import sparse
+
+from ..errors import InputError, suggest
+
+_FOREIGN = {
+    b"\xd0\xcf\x11\xe0": "is an Excel workbook. Save the sheet as CSV.",
+    b"\x1f\x8b": "is compressed. Unpack it with gunzip.",
+    b"PAR1": "is a Parquet file. Save it as CSV or .npy.",
+    b"\x80\x04": "is a pickle, which can run code when read. Save it with numpy.save.",
+    b"\x80\x05": "is a pickle, which can run code when read. Save it with numpy.save.",
+    b"# Created by Octave": "is in Octave's text format. Save it with `save -v7`.",
+}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """An array in an open file, to be loaded only if it is wanted."""
+
+    shape: tuple[int, ...]
+    load: Callable[[], Any]
+
+
+def split_source(source: str) -> tuple[Path, str | None]:
+    """The file and the array's name in FILE or FILE:NAME."""
+    cuts = [(source, None)]
+    cuts += [(source[: c.start()], source[c.end() :]) for c in re.finditer(":", source)]
+    for file, name in cuts:
+        if Path(file).is_file():
+            return Path(file), name or None
+    if Path(source).is_dir():
+        raise InputError(f"{source} is a folder. Name a file in it.")
+    raise InputError(f"There is no file {source}.")
+
+
+def find_format(path: Path) -> str:
+    """One of npy, npz, mat, hdf5 and other, by the file's content."""
+    with open(path, "rb") as file:
+        start = file.read(32)
+    for mark, advice in _FOREIGN.items():
+        if start.startswith(mark):
+            raise InputError(f"{path} {advice}")
+    if start.startswith(b"\x93NUMPY"):
+        return "npy"
+    if start.startswith(b"PK\x03\x04"):
+        return "npz"
+    if h5py.is_hdf5(path):
+        return "hdf5"
+    if start.startswith(b"MATLAB 5.0"):
+        return "mat"
+    # MATLAB's version 4 has no mark, and `save -ascii` writes text under the same extension.
+    return "mat" if path.suffix.lower() == ".mat" and b"\0" in start else "other"
+
+
+@contextmanager
+def open_arrays(path: Path, kind: str) -> Iterator[dict[str, Entry]]:
+    """The arrays of a file by name, in the orientation that its writer saw."""
+    try:
+        if kind == "hdf5":
+            with h5py.File(path, "r", locking=False) as file:
+                yield dict(_hdf5_entries(file))
+        elif kind == "mat":
+            yield dict(_matlab_entries(scipy.io.loadmat(path, spmatrix=False)))
+        elif kind == "npy":
+            yield {"": _held(np.load(path, allow_pickle=False))}
+        else:
+            with open(path, "rb") as stream, np.load(stream, allow_pickle=False) as archive:
+                yield _npz_entries(path, archive)
+    except InputError:
+        raise
+    except (
+        *(OSError, ValueError, EOFError, KeyError, IndexError, TypeError),
+        *(zipfile.BadZipFile, zlib.error, scipy.io.matlab.MatReadError),
+    ) as error:
+        if "allow_pickle" in str(error):
+            raise InputError(
+                f"{path} holds Python objects, which can run code when read. Save arrays of "
+                "numbers, and a sparse matrix with scipy.sparse.save_npz."
+            ) from None
+        raise InputError(f"{path} is damaged or cut short ({error}). Save it again.") from None
+
+
+def pick(path: Path, entries: dict[str, Entry], name: str | None) -> Any:
+    """Load the array with this name, or the only one."""
+    if not entries:
+        raise InputError(
+            f"{path} holds no array of numbers. From MATLAB, save a matrix rather than a table or "
+            "a cell array; from pandas, save CSV."
+        )
+    if "" in entries and name is not None:
+        raise InputError(f'{path} holds one array, which has no name. Leave out ":{name}".')
+    if name is None and len(entries) == 1:
+        return next(iter(entries.values())).load()
+    if name is None:
+        listed = ", ".join(f"{key} {entry.shape}" for key, entry in list(entries.items())[:12])
+        raise InputError(f"{path} holds several arrays: {listed}. Pick one as {path}:NAME.")
+    for spelling in (name.strip("/"), name.replace(".", "/")):
+        if spelling in entries:
+            return entries[spelling].load()
+    raise InputError(f'{path} has no array of numbers "{name}".{suggest(name, list(entries))}')
+
+
+def _held(array: Any) -> Entry:
+    return Entry(array.shape, lambda: array)
+
+
+def _npz_entries(path: Path, archive: Any) -> dict[str, Entry]:
+    members = archive.zip.namelist()
+    if not all(member.endswith(".npy") for member in members):
+        raise InputError(f"{path} is a workbook or an archive. Save the table as a CSV file.")
+    if {"format", "shape", "data"} <= set(archive.files):
+        return {"": _held(sparse.load_npz(path))}
+    entries = {}
+    for member in members:
+        with archive.zip.open(member) as stream:
+            old = np.lib.format.read_magic(stream) == (1, 0)
+            read = (
+                np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+            )
+            entries[member[:-4]] = Entry(read(stream)[0], partial(archive.get, member))
+    return entries
+
+
+def _matlab_entries(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Entry]]:
+    for name, value in variables.items():
+        if name.startswith("__") or not hasattr(value, "dtype"):
+            continue
+        if value.dtype.names and value.shape == (1, 1):
+            fields = {field: value[field][0, 0] for field in value.dtype.names}
+            yield from _matlab_entries(fields, f"{prefix}{name}/")
+        elif value.dtype.kind in "biufc":
+            yield prefix + name, _held(value)
+
+
+def _hdf5_entries(file: h5py.File) -> list[tuple[str, Entry]]:
+    entries = []
+
+    def visit(name: str, node: Any) -> None:
+        matlab = node.attrs.get("MATLAB_class")
+        if name.startswith("#") or "MATLAB_sparse" in node.parent.attrs:
+            return
+        if "MATLAB_sparse" in node.attrs:
+            shape = (int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1)
+            entries.append((name, Entry(shape, partial(_matlab_sparse, node, shape))))
+        elif not isinstance(node, h5py.Dataset) or node.shape is None:
+            return
+        elif matlab is None:
+            if node.dtype.kind in "biufc" or node.dtype.names:
+                entries.append((name, Entry(node.shape, lambda: _joined(node[()]))))
+        elif matlab not in (b"char", b"cell", "char", "cell") and not (
+            {"MATLAB_empty", "MATLAB_object_decode"} & set(node.attrs)
+        ):
+            # MATLAB stores by columns, so HDF5 shows its arrays transposed.
+            entries.append((name, Entry(node.shape[::-1], lambda: _joined(node[()]).T)))
+
+    file.visititems(visit)
+    return entries
+
+
+def _matlab_sparse(group: h5py.Group, shape: tuple[int, int]) -> sparse.csc_array:
+    if "data" not in group:
+        return sparse.csc_array(shape)
+    indices, starts = (group[name][()].astype(np.int64) for name in ("ir", "jc"))
+    return sparse.csc_array((_joined(group["data"][()]), indices, starts), shape=shape)
+
+
+def _joined(array: np.ndarray) -> np.ndarray:
+    """Complex numbers from the pairs that HDF5 files hold them as."""
+    if array.dtype.names in (("real", "imag"), ("re", "im")):
+        return array[array.dtype.names[0]] + 1j * array[array.dtype.names[1]]
+    return array

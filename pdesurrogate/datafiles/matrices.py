@@ -1,0 +1,152 @@
+"""Reading a Gram matrix: Matrix Market, PETSc binary, or any file that holds an array."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..errors import InputError
+from .arrays import find_format, open_arrays, pick, split_source
+from .cells import to_number
+from .delimited import read_delimited
+from .table import refuse_incomplete
+from .text import read_text
+
+_PETSC_MATRIX, _PETSC_VECTOR = 1211216, 1211214
+_BANNER = re.compile(r"^\s*%+\s*MatrixMarket(.*)$", re.IGNORECASE | re.MULTILINE)
+_MARKET_KINDS = (
+    r"matrix (coordinate|array) (real|double|integer|complex) (general|symmetric|hermitian)"
+)
+
+
+def read_matrix(source: str) -> np.ndarray | sparse.csr_array:
+    """Read the square matrix in FILE or FILE:NAME."""
+    path, name = split_source(source)
+    kind = find_format(path)
+    if kind != "other":
+        with open_arrays(path, kind) as entries:
+            matrix = pick(path, entries, name)
+    elif name is not None:
+        raise InputError(f'{path} holds no named arrays. Leave out ":{name}".')
+    else:
+        matrix = _read_unnamed(path)
+    if matrix.dtype.kind not in "biufc" or matrix.ndim != 2 or len(set(matrix.shape)) != 1:
+        raise InputError(
+            f"{source} holds {matrix.dtype} values in shape {matrix.shape}. A Gram matrix is a "
+            "square matrix of numbers, with one row for each output column."
+        )
+    matrix = matrix.astype(complex if matrix.dtype.kind == "c" else float)
+    return sparse.csr_array(matrix) if sparse.issparse(matrix) else matrix
+
+
+def _read_unnamed(path: Path) -> Any:
+    with open(path, "rb") as file:
+        start = file.read(8)
+    for size in (4, 8):  # PETSc is built with either size of integer.
+        mark = int.from_bytes(start[:size])
+        if mark == _PETSC_MATRIX:
+            return _read_petsc(path, np.dtype(f">i{size}"))
+        if mark == _PETSC_VECTOR:
+            raise InputError(f"{path} holds a PETSc vector. Write the matrix with MatView.")
+    text = read_text(path)
+    if banner := _BANNER.search(text):
+        return _read_market(path, text, banner)
+    if path.suffix.lower() == ".mtx":
+        raise InputError(f"{path} lacks the first line, %%MatrixMarket matrix ..., of its format.")
+    table = read_delimited(path)
+    refuse_incomplete(table.incomplete(table.data_columns()), "Correct the matrix.")
+    return table.values[:, table.data_columns()]
+
+
+def _read_petsc(path: Path, integer: np.dtype) -> Any:
+    """Mark, rows, columns, count; the rows' lengths; column indices; values. All big-endian."""
+    raw = path.read_bytes()
+    damaged = InputError(
+        f"{path} is a PETSc matrix that is cut short, damaged or not in double precision. "
+        "Write it again with a binary viewer."
+    )
+    if len(raw) < 4 * integer.itemsize:
+        raise damaged
+    _, rows, columns, count = np.frombuffer(raw, integer, 4).tolist()
+    dense = count == -1
+    indexing, count = (0, rows * columns) if dense else (rows + count, count)
+    start = (4 + indexing) * integer.itemsize
+    # The file does not say whether it is complex. Its end, or the next object's mark, does.
+    for scalar in map(np.dtype, (">f8", ">c16")):
+        end = start + count * scalar.itemsize
+        following = int.from_bytes(raw[end : end + integer.itemsize])
+        if end == len(raw) or abs(following - _PETSC_MATRIX) < 16:
+            break
+    else:
+        raise damaged
+    if min(rows, columns, count) < 0:
+        raise damaged
+    values = np.frombuffer(raw, scalar, count, start).astype(scalar.newbyteorder("="))
+    if dense:
+        return values.reshape(rows, columns)
+    numbers = np.frombuffer(raw, integer, indexing, 4 * integer.itemsize).astype(np.int64)
+    lengths, indices = numbers[:rows], numbers[rows:]
+    if lengths.sum() != count or np.any(numbers < 0) or np.any(indices >= columns):
+        raise damaged
+    return sparse.csr_array((values, indices, np.r_[0, lengths.cumsum()]), shape=(rows, columns))
+
+
+def _read_market(path: Path, text: str, banner: re.Match[str]) -> Any:
+    """Unlike scipy.io.mmread, this reads 1,5 and 1.5D3 in full, and names a bad line."""
+    kind = re.fullmatch(_MARKET_KINDS, " ".join(banner[1].lower().split()))
+    if not kind:
+        raise InputError(
+            f'{path} is of the kind "{banner[1].strip()}". A Gram matrix needs {_MARKET_KINDS}.'
+        )
+    listed, parts, general = (
+        kind[1] == "coordinate",
+        1 + (kind[2] == "complex"),
+        kind[3] == "general",
+    )
+    first = text.count("\n", 0, banner.end()) + 1
+    lines = [
+        (number, line)
+        for number, line in enumerate(text[banner.end() :].split("\n"), first)
+        if line.strip() and not line.lstrip().startswith(("%", "```"))
+    ]
+    sizes = _market_numbers(path, lines[:1] or [(first + 1, "")], 2 + listed)[0]
+    n = int(sizes[0])
+    if sizes[1] != n or n < 1:
+        raise InputError(f"{path} is {sizes[0]:g} by {sizes[1]:g}, but a Gram matrix is square.")
+    count = int(sizes[2]) if listed else n * n if general else n * (n + 1) // 2
+    if len(lines) - 1 != count:
+        raise InputError(
+            f"{path} announces {count} entries but has {len(lines) - 1} lines of them."
+        )
+    body = _market_numbers(path, lines[1:], 2 * listed + parts)
+    values = body[:, -1] if parts == 1 else body[:, -2] + 1j * body[:, -1]
+    if listed:
+        places = body[:, :2]
+        for bad in np.flatnonzero(((places < 1) | (places > n) | (places % 1 != 0)).any(axis=1)):
+            raise InputError(f"{path}, line {lines[bad + 1][0]}: indices must be from 1 to {n}.")
+        i, j = places.T.astype(np.int64) - 1
+    else:
+        j, i = np.divmod(np.arange(count), n) if general else np.triu_indices(n)
+    matrix = sparse.coo_array((values, (i, j)), shape=(n, n))
+    if general:
+        return matrix
+    if np.any(i < j) and np.any(i > j):
+        raise InputError(f'{path} is marked {kind[3]} but lists both triangles. Mark it "general".')
+    mirror = matrix.T.conj() if kind[3] == "hermitian" else matrix.T
+    return matrix + mirror - sparse.diags_array(mirror.diagonal())
+
+
+def _market_numbers(path: Path, lines: list[tuple[int, str]], width: int) -> np.ndarray:
+    values = np.empty((len(lines), width))
+    for row, (number, line) in zip(values, lines, strict=True):
+        cells = line.split()
+        try:
+            found: list[Any] = list(map(float, cells))
+        except ValueError:
+            found = [to_number(cell) for cell in cells]
+        if len(found) != width or not all(isinstance(x, float) and x - x == 0 for x in found):
+            raise InputError(f'{path}, line {number}: "{line[:60]}" is not {width} finite numbers.')
+        row[:] = found
+    return values

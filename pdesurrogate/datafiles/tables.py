@@ -1,0 +1,78 @@
+"""Reading a table from a file of any kind, and writing one as CSV."""
+
+import csv
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, TextIO
+
+import numpy as np
+from scipy import sparse
+
+from ..errors import InputError
+from .arrays import Entry, find_format, open_arrays, pick, split_source
+from .cells import protect
+from .delimited import read_delimited
+from .table import Table
+
+
+def read_table(source: str) -> Table:
+    """Read FILE or FILE:NAME: text, .npy, .npz, .mat or HDF5.
+
+    A vector is one column. A file of equally long vectors is a table with their names.
+    """
+    path, name = split_source(source)
+    kind = find_format(path)
+    if kind == "other":
+        if name is not None:
+            raise InputError(f'{path} is a text table, with no arrays. Leave out ":{name}".')
+        return read_delimited(path)
+    with open_arrays(path, kind) as entries:
+        if name is None and _are_columns(entries):
+            return _from_columns(source, {key: e.load().ravel() for key, e in entries.items()})
+        array = pick(path, entries, name)
+    array = array.toarray() if sparse.issparse(array) else np.atleast_1d(array)
+    if array.dtype.names:
+        return _from_columns(source, {key: array[key] for key in array.dtype.names})
+    values = _numbers(source, array)
+    if array.ndim <= 2:
+        return Table(source, values.reshape(len(array), -1))
+    if path.suffix.lower() == ".mat":
+        raise InputError(f"{source} has shape {array.shape}. Reshape it to one row per sample.")
+    note = f"{source}: each sample, of shape {array.shape[1:]}, was flattened in row-major order."
+    return Table(source, values.reshape(len(array), -1), notes=(note,))
+
+
+def write_csv(stream: TextIO, names: Sequence[str], blocks: Iterable[Sequence[np.ndarray]]) -> None:
+    """Write a header, then each block's (n, k) arrays side by side, with every digit."""
+    # A spreadsheet that splits at semicolons must not find a formula in the middle of a name.
+    plain = not any(mark in name for name in names for mark in ";\t#%!/| ")
+    quoting = csv.QUOTE_MINIMAL if plain else csv.QUOTE_ALL
+    csv.writer(stream, lineterminator="\n", quoting=quoting).writerow(map(protect, names))
+    for parts in blocks:
+        for pieces in zip(*parts, strict=True):
+            stream.write(",".join(repr(x) for piece in pieces for x in piece.tolist()) + "\n")
+
+
+def _are_columns(entries: dict[str, Entry]) -> bool:
+    sizes = {math.prod(entry.shape) for entry in entries.values()}
+    vectors = all(max(entry.shape, default=0) in sizes for entry in entries.values())
+    return len(entries) > 1 and len(sizes) == 1 and vectors
+
+
+def _from_columns(source: str, columns: dict[str, np.ndarray]) -> Table:
+    values, labels = [], {}
+    for j, (name, column) in enumerate(columns.items()):
+        if column.ndim != 1:
+            raise InputError(f'{source}: "{name}" has shape {column.shape} and is not one column.')
+        if column.dtype.kind in "SUO":
+            labels[j] = list(map(str, column))
+        values.append(np.full(len(column), np.nan) if j in labels else _numbers(source, column))
+    return Table(source, np.column_stack(values), names=tuple(columns), labels=labels)
+
+
+def _numbers(source: str, array: Any) -> np.ndarray:
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"{source} holds {array.dtype} values, not numbers.")
+    if array.size == 0:
+        raise InputError(f"{source} is empty: its shape is {array.shape}.")
+    return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
