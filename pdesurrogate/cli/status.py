@@ -1,0 +1,62 @@
+"""Show how far a run has got, and which samples failed."""
+
+import argparse
+from pathlib import Path
+
+from ..errors import InputError
+
+_SHOWN_FAILURES = 20
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument("folder", metavar="DIR", type=Path, help="the output folder of a run")
+    parser.add_argument("--all", action="store_true", help="list every failure")
+    parser.add_argument(
+        "--verify", action="store_true", help="read all snapshots to check their checksums"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    """Print the state of the folder. This writes nothing, so a job may be running."""
+    from ..study.failures import describe_failure, list_failures
+    from ..study.lease import running_job
+    from ..study.results import read_summary
+    from ..study.store import FITTED, VALIDATION, Store
+
+    job, store = running_job(args.folder), Store(args.folder, verify=args.verify)
+    if store.identity is None:
+        if job is None:
+            raise InputError(f"{args.folder} holds no run. Pass the output folder of one.")
+        print(f"{'state':<16}starting, as {job}")
+        return 0
+    rows, missing = [], 0
+    for key, series in (("samples", FITTED), ("validation", VALIDATION)):
+        planned = store.notes.get(key)
+        solved, failed = len(store.solved(series, planned)), len(store.failed(series, planned))
+        missing += (planned or 0) > solved + failed
+        share = solved if planned is None else f"{solved} of {planned}"
+        rows.append((key, f"{share} solved, {failed} failed"))
+    if seconds := [record.outcome.seconds for record in store.solved()]:
+        rows.append(("time per solve", f"{sum(seconds) / len(seconds):.3g} s"))
+    summary = read_summary(args.folder)
+    if summary is not None:
+        error = summary["validation_error"] or summary["error_estimate"]
+        rows.append(("last fit", f"relative error {error:.1e} from {summary['samples']} samples"))
+    fitted = len(store.solved(FITTED, store.notes.get("samples")))
+    if job is not None:
+        state = f"running, as {job}"
+    elif missing or summary is None or summary["samples"] != fitted:
+        state = "stopped; run the same command to resume"
+    else:
+        state = "finished"
+    # The record that a live job is writing at this moment looks like damage.
+    rows += [("damage", damage) for damage in store.damage if job is None]
+    failures = list_failures(store.failed(), store.identity["parameters"])
+    shown = failures if args.all else failures[:_SHOWN_FAILURES]
+    rows += [("failed", describe_failure(failure)) for failure in shown]
+    if len(shown) < len(failures):
+        rows.append(("failed", f"{len(failures) - len(shown)} more, which --all lists"))
+    for name, value in [("study", store.identity["study"]), ("state", state), *rows]:
+        print(f"{name:<16}{value}")
+    return 0

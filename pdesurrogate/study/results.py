@@ -1,0 +1,53 @@
+"""The files that a run leaves in its output folder, beside the snapshots."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from ..atomic import replacing
+from ..errors import InputError
+from ..surrogate import Surrogate, load
+from .manifest import require_version
+from .store import VALIDATION, Snapshots, Store
+
+SUMMARY_VERSION = 1
+SURROGATE, SUMMARY, REPORT, FIELDS = "surrogate.h5", "summary.json", "report.html", "fields.vtu"
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    """Write summary.json atomically."""
+    with replacing(folder / SUMMARY) as scratch:
+        scratch.write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+
+
+def read_summary(folder: Path) -> dict[str, Any] | None:
+    """The summary of the last run that finished, if there is one."""
+    path = folder / SUMMARY
+    try:
+        summary = json.loads(path.read_bytes())
+    except FileNotFoundError:
+        return None
+    except ValueError:
+        summary = None
+    if not isinstance(summary, dict):
+        raise InputError(f"{path} is damaged. Run the study again to write it anew.")
+    require_version(path, summary.get("version"), SUMMARY_VERSION)
+    return summary
+
+
+def read_results(
+    folder: str | os.PathLike[str],
+) -> tuple[Surrogate, dict[str, Any] | None, Snapshots | None]:
+    """A run's surrogate, summary and validation samples. The last two are None if they are gone."""
+    folder = Path(folder)
+    if not (folder / SURROGATE).is_file():
+        raise InputError(
+            f"{folder} holds no {SURROGATE}. Pass the output folder of a run that has finished."
+        )
+    surrogate, summary = load(folder / SURROGATE), read_summary(folder)
+    if summary is None:
+        return surrogate, None, None
+    store = Store(folder, verify=False)
+    records = store.solved(VALIDATION)[: summary["validation_samples"]]
+    return surrogate, summary, store.load(records) if records else None

@@ -1,0 +1,127 @@
+"""The loop in which each rank takes samples, solves them and stores what comes out."""
+
+import errno
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError, SolveError
+from ..parallel import Team
+from .problem import Model, explain
+from .progress import Progress
+from .segments import Outcome, Record
+from .store import Store
+from .tally import Count, Tally
+from .tickets import claim
+
+_FAILURES_TO_GIVE_UP = 10
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+class Task(NamedTuple):
+    """A sample to solve: number `index` of a named series, at parameters `y` (d,)."""
+
+    series: str
+    index: int  # type: ignore[assignment]
+    y: np.ndarray
+
+
+Attempt = Callable[[Task], tuple[Outcome, np.ndarray | None]]
+
+
+def solve_all(
+    tasks: Sequence[Task], attempt: Attempt, store: Store, tickets: Path, team: Team, *, shown: bool
+) -> int:
+    """Share out `tasks`, store every outcome, and return how many were tried. Collective.
+
+    The ranks stop early if one of them raises, or if nothing has ever been solved and the first
+    solves fail on all of them.
+    """
+    tally = Tally(team)
+    progress = Progress("solving", len(tasks), shown=shown and team.rank == 0)
+    unproven = not store.solved()
+    records: list[Record] = []
+
+    def show() -> None:
+        failed = sum(count.failed for count in tally.counts)
+        progress.update(failed + sum(count.succeeded for count in tally.counts), failed)
+
+    def work() -> bool:
+        with reporting_full_disk(store.folder), closing(store.writer()) as writer:
+            for number in claim(len(tasks), tickets, team):
+                outcome, u = attempt(tasks[number])
+                records.append(writer.append(outcome, u))
+                tally.add(succeeded=u is not None)
+                show()
+                if tally.halted or (unproven and _hopeless(tally.counts)):
+                    return False
+        return True
+
+    failure: Exception | None = None
+    try:
+        completed = work()
+    except Exception as error:
+        completed, failure = False, error
+    tally.finish(halt=not completed, meanwhile=show)
+    progress.close()
+    store.add(records)
+    with team.together():
+        if failure is not None:
+            raise failure
+    return sum(count.succeeded + count.failed for count in tally.counts)
+
+
+def attempt_solve(model: Model, task: Task, problem: Path) -> tuple[Outcome, np.ndarray | None]:
+    """Solve one sample. What is wrong with just this sample becomes its outcome, with no values."""
+    started = time.perf_counter()
+    try:
+        u, quantities = _checked(*model.solve(task.y.copy()))
+    except (Exception, SystemExit) as error:
+        reason = explain(error, problem)
+        # These say nothing about the sample, and would spoil every later one too.
+        if isinstance(error, InputError | MemoryError | SystemExit):
+            raise InputError(f"{problem}: {reason}") from error
+        if isinstance(error, OSError) and error.errno in _NO_ROOM:
+            raise
+        u, details = None, {"error": reason}
+    else:
+        details = {"shape": list(u.shape), "dtype": u.dtype.str, "quantities": quantities}
+    seconds = time.perf_counter() - started
+    return Outcome(task.series, task.index, task.y.tolist(), seconds, time.time(), **details), u
+
+
+@contextmanager
+def reporting_full_disk(folder: Path) -> Iterator[None]:
+    """Turn running out of room into a message that says what to do."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        raise InputError(
+            f"the disk is full or a quota is used up while writing {error.filename or folder} "
+            f"({os.strerror(error.errno)}). The stored solves are safe. "
+            "Free some space and run the same command to resume."
+        ) from error
+
+
+def _checked(u: np.ndarray, quantities: dict[str, float]) -> tuple[np.ndarray, dict[str, float]]:
+    values = np.asarray(u, "<c16" if np.iscomplexobj(u) else "<f8")
+    bad = values.size - np.count_nonzero(np.isfinite(values))
+    if bad:
+        raise SolveError(f"{bad} of the solution's {values.size} values are NaN or infinite")
+    for name, value in quantities.items():
+        if not np.isfinite(value):
+            raise SolveError(f'the quantity "{name}" is {value}')
+    return values, {name: float(value) for name, value in quantities.items()}
+
+
+def _hopeless(counts: list[Count]) -> bool:
+    # Every rank must have its say, since failures tend to come back sooner than successes.
+    each = max(2, -(-_FAILURES_TO_GIVE_UP // len(counts)))
+    return all(not c.succeeded and (c.failed >= each or c.finished) for c in counts)
