@@ -90,7 +90,11 @@ def _read_petsc(path: Path, integer: np.dtype) -> Any:
     lengths, indices = numbers[:rows], numbers[rows:]
     if lengths.sum() != count or np.any(numbers < 0) or np.any(indices >= columns):
         raise damaged
-    return sparse.csr_array((values, indices, np.r_[0, lengths.cumsum()]), shape=(rows, columns))
+    matrix = sparse.csr_array((values, indices, np.r_[0, lengths.cumsum()]), shape=(rows, columns))
+    # A matrix of type SBAIJ is written as its upper triangle, with no mark to say so.
+    if rows == columns and sparse.tril(matrix, -1).nnz == 0:
+        return matrix + sparse.triu(matrix, 1).T.conj()
+    return matrix
 
 
 def _read_market(path: Path, text: str, banner: re.Match[str]) -> Any:

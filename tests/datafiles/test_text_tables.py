@@ -112,7 +112,7 @@ def test_possible_thousands_are_not_guessed(read, text):
         (HEAD, "no rows of numbers"),
         (CLEAN + "1,2\n", "line 5 has 2 values where 3"),
         ("1,2\n" + BODY, "line 1 has 2 values where 3"),
-        ('"a\nb",c\n1.5,2\n1,2,3\n', "line 4 has 3 values"),
+        ('"a\nb",c\n1.5,2\n1,2,3\n4,5\n', "line 4 has 3 values"),
         (CLEAN.replace(".", ","), "line 1 names 3 columns"),
         ("1,5\n2,25\n", "line 1.*decimal comma"),
         (f"{HEAD}\nstiffness,force,deflection\n{BODY}", "lines 1 and 2"),
