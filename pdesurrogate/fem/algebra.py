@@ -39,6 +39,8 @@ def candidates(
     size, dim, element = A.getSize()[0], V.mesh.topology.dim, V.ufl_element()
     # Saddle points have zeros on the diagonal, and need pivoting.
     definite = A.getDiagonal().min()[1] > 0
+    # Multigrid does less for a system, such as elasticity, than for one equation.
+    large = size > _LARGE[dim] * V.dofmap.index_map_bs**2
     factor = "cholesky" if symmetric else "lu"
     chain: list[Options] = []
     if definite and size <= _SMALL[dim]:
@@ -50,11 +52,9 @@ def candidates(
                 "pc_factor_zeropivot": 1e-300,  # the default is absolute, and so depends on units
             }
         )
-    elif definite and is_continuous(element) and not element.is_mixed:
-        # Multigrid does less for a system, such as elasticity, than for one equation.
-        if size > _LARGE[dim] * V.dofmap.index_map_bs**2:
-            krylov = {"ksp_type": "cg" if symmetric else "gmres", "ksp_gmres_restart": 100}
-            chain.append({**krylov, **tight, "pc_type": "gamg"})
+    elif definite and large and is_continuous(element) and not element.is_mixed:
+        krylov = {"ksp_type": "cg" if symmetric else "gmres", "ksp_gmres_restart": 100}
+        chain.append({**krylov, **tight, "pc_type": "gamg"})
     if symmetric and size > _SMALL[dim]:
         chain.append(_pivoting("cholesky"))
     chain.append(_pivoting("lu"))
@@ -79,6 +79,12 @@ def _pivoting(factor: str) -> Options:
 def is_direct(options: Options) -> bool:
     """Whether a solver keeps nothing of one matrix but its pattern, and so can be reused."""
     return options.get("pc_type") in ("lu", "cholesky")
+
+
+def typical_diagonal(A: PETSc.Mat) -> float:
+    """An entry for Dirichlet rows, which are zero in A, that is in the units of the others."""
+    size = np.abs(A.getDiagonal().array).mean()
+    return float(size) if 0 < size < np.inf else 1.0
 
 
 def is_symmetric(A: PETSc.Mat) -> bool:
@@ -128,7 +134,7 @@ def configured(
                 dofs = np.unique(V.sub(index).dofmap.list).astype(PETSc.IntType)
                 pc.setFieldSplitIS((str(index), PETSc.IS().createGeneral(dofs, comm=solver.comm)))
         yield
-        unused = [key for key in wishes if not database.used(key.lstrip("-"))]
+        unused = [key for key in wishes if not PETSc.Options().used(prefix + key.lstrip("-"))]
         if unused and solver.getConvergedReason() > 0 and solver.getIterationNumber() > 0:
             warnings.warn(f"PETSc did not use the options {unused}.", AccuracyWarning, stacklevel=1)
     except PETSc.Error as error:

@@ -72,7 +72,7 @@ class Constraints:
         space, facets = condition.space, np.asarray(condition.facets)
         if facets.dtype.kind not in "iu" or facets.ndim != 1:
             raise InputError(
-                'Dirichlet takes a space, a value and facets: Dirichlet(V, 0, domain.facets("top")).'
+                "Dirichlet takes a space, a value and facets: Dirichlet(V, 0, domain.facets())."
             )
         facets = facets.astype(np.int32)
         dim = space.mesh.topology.dim

@@ -96,8 +96,7 @@ class LinearSolver:
             self._assemble_load()
             self._diagonal = 0.0
             self._assemble_matrix()
-            scale = np.abs(self._A.getDiagonal().array).mean()
-            self._diagonal = scale if 0 < scale < np.inf else 1.0
+            self._diagonal = algebra.typical_diagonal(self._A)
             self._assemble_matrix()
             symmetric = algebra.is_symmetric(self._A)
             self._chain = algebra.candidates(self._V, self._A, self._wishes, symmetric=symmetric)
@@ -157,6 +156,6 @@ class LinearSolver:
             return True
         if not algebra.is_direct(options) and self._wishes:
             return residual <= max(1e-4, np.sqrt(asked)) * size
-        # An ill-conditioned matrix, such as a slender beam's, leaves more however well it is solved.
+        # An ill-conditioned matrix, like a slender beam's, leaves more however it is solved.
         rounding = 1e-13 * self._A.norm(PETSc.NormType.INFINITY) * self._x.norm()
         return residual <= min(rounding, 1e-4 * size)

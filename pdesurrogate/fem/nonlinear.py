@@ -15,9 +15,9 @@ from .forms import compile_form
 from .problem import Nonlinear
 from .tabulation import Tables
 
-# Both tests are relative, so units do not matter. After a step of 1e-10 Newton's error is far
-# smaller still, which ends the iteration where rounding keeps the residual above its own goal.
-_NEWTON = {"snes_rtol": 1e-12, "snes_stol": 1e-10, "snes_atol": 1e-300, "snes_max_it": 100}
+# The step decides: after one of 1e-9 times u, Newton's error is far smaller still. The residual
+# says little, since it has units, and a poor start can make the first one as large as it likes.
+_NEWTON = {"snes_rtol": 1e-25, "snes_stol": 1e-9, "snes_atol": 1e-300, "snes_max_it": 100}
 
 
 class NonlinearSolver:
@@ -37,6 +37,9 @@ class NonlinearSolver:
 
         self._tables.update()
         self._x.array[:] = self._start
+        self._diagonal = 0.0
+        self._jacobian(None, self._x, self._A, self._A)
+        self._diagonal = algebra.typical_diagonal(self._A)
         self._jacobian(None, self._x, self._A, self._A)
         # A Jacobian that is symmetric at the start seldom stays so.
         chain = algebra.candidates(problem.V, self._A, self._wishes, symmetric=False)
@@ -88,13 +91,13 @@ class NonlinearSolver:
         gap = u[dofs] - self._boundary[dofs]
         if gap.any():
             fem.apply_lifting(b, [self._J], [self._constraints.bcs], x0=[u], alpha=-1.0)
-        b[dofs] = gap
+        b[dofs] = self._diagonal * gap
         out.array[:] = b
 
     def _jacobian(self, _: Any, x: PETSc.Vec, A: PETSc.Mat, P: PETSc.Mat) -> None:
         self._u.x.array[:] = x.array_r
         P.zeroEntries()
-        assemble_matrix(P, self._J, bcs=self._constraints.bcs)
+        assemble_matrix(P, self._J, bcs=self._constraints.bcs, diag=self._diagonal)
         P.assemble()
         if A != P:
             A.assemble()
