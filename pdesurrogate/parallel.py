@@ -55,6 +55,42 @@ class Team:
         self.comm.Allgatherv(np.ascontiguousarray(rows), [stacked, counts * width])
         return stacked
 
+    def offset(self, count: int) -> tuple[slice, int]:
+        """Where this rank's `count` rows stand among all ranks' rows, and their total."""
+        counts = self.collect(count)
+        first = sum(counts[: self.rank])
+        return slice(first, first + count), sum(counts)
+
+    def triangle(self, rows: np.ndarray) -> np.ndarray:
+        """R of the QR factorization of all ranks' rows, by merging them pairwise."""
+        R = np.linalg.qr(rows, mode="r") if rows.size else rows[:0]
+        if self.size == 1:
+            return R
+        return self.comm.allreduce(R, op=lambda a, b: Team().triangle(np.vstack([a, b])))
+
+    def transpose(self, rows: np.ndarray) -> np.ndarray:
+        """Trade rows (local m, N) for the columns rank, rank + size, ..., returned as (n, m)."""
+        starts = np.cumsum([0, *self.collect(len(rows))])
+        columns = np.empty((len(range(self.rank, rows.shape[1], self.size)), starts[-1]))
+        for shift in range(self.size):
+            target, source = (self.rank + shift) % self.size, (self.rank - shift) % self.size
+            block = rows.T[target :: self.size]
+            if shift:
+                sent = np.ascontiguousarray(block)
+                block = np.empty((len(columns), starts[source + 1] - starts[source]))
+                self.comm.Sendrecv(sent, target, recvbuf=block, source=source)
+            columns[:, starts[source] : starts[source + 1]] = block
+        return columns
+
+    def interleave(self, rows: np.ndarray) -> np.ndarray:
+        """The whole array, of which each rank holds the rows rank, rank + size, ..."""
+        if self.size == 1:
+            return rows
+        stacked = self.stack(rows)
+        whole = np.empty_like(stacked)
+        whole[np.argsort(np.arange(len(stacked)) % self.size, kind="stable")] = stacked
+        return whole
+
     @contextmanager
     def together(self) -> Iterator[None]:
         """Raise on every rank if the block raises on any. The block must not communicate."""

@@ -47,6 +47,11 @@ class InnerProduct:
         blocks = [rows @ self.apply(others[block]).conj().T for block in row_blocks(*others.shape)]
         return np.hstack(blocks) if blocks else np.zeros((len(rows), 0))
 
+    def row_sizes(self) -> np.ndarray:
+        """Roughly the length of each row of G, which sets the rounding error of u* G u."""
+        probes = np.random.default_rng(0).choice([-1.0, 1.0], (4, self.size))
+        return np.abs(self.apply(probes)).mean(axis=0)
+
     def check(self) -> bool:
         """Refuse a matrix that is not Hermitian or has a negative direction. Is it complex?
 

@@ -212,4 +212,4 @@ class Fixed(_Classical):
         return np.zeros_like(y)
 
     def _slope(self, y: np.ndarray) -> np.ndarray | float:
-        return np.nan  # the samples say nothing about this derivative
+        return 0.0

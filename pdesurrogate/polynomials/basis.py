@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from .families import Family
 
@@ -44,9 +43,9 @@ class Basis:
                 table[self._rows(k)] = weights[1 : self._degrees[k] + 1]
         return table[self._factors].prod(axis=0)
 
-    def values(self, z: np.ndarray, dtype: DTypeLike = np.float64) -> np.ndarray:
-        """The design matrix Psi_j(z_i), of shape (n, N), for standardized points (n, d)."""
-        return self._products(self._table(z).astype(dtype, copy=False), self._factors)
+    def values(self, z: np.ndarray, scale: float = 1.0) -> np.ndarray:
+        """The design matrix scale * Psi_j(z_i), of shape (n, N), for standardized points (n, d)."""
+        return self._products(self._table(z), self._factors, scale)
 
     def derivatives(self, z: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
         """The terms that depend on z_k, and their derivatives by it, of shape (n, terms)."""
@@ -67,12 +66,13 @@ class Basis:
         return table
 
     @staticmethod
-    def _products(table: np.ndarray, factors: np.ndarray) -> np.ndarray:
-        out = np.empty((factors.shape[1], table.shape[1]), table.dtype)
+    def _products(table: np.ndarray, factors: np.ndarray, scale: float = 1.0) -> np.ndarray:
+        out = np.empty((factors.shape[1], table.shape[1]))
+        scaled = scale * table
         step = max(1, _CACHE_ENTRIES // max(1, table.shape[1]))
         for start in range(0, len(out), step):
             block, (first, *others) = out[start : start + step], factors[:, start : start + step]
-            table.take(first, axis=0, out=block, mode="clip")
+            scaled.take(first, axis=0, out=block, mode="clip")
             for rows in others:
                 if not rows.any():
                     break

@@ -1,0 +1,86 @@
+"""What every method is given, and what it returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..parallel import Team
+from ..polynomials.basis import Basis
+from ..polynomials.families import Family
+
+# Called on every rank with the iteration's number, the multi-indices and the coefficients.
+Watcher = Callable[[int, np.ndarray, np.ndarray], None]
+
+
+@dataclass(frozen=True)
+class Samples:
+    """This rank's samples, free of units, of the mesh and of complex numbers.
+
+    Attributes
+    ----------
+    z : (local m, d) array
+        The standardized values of the parameters that vary.
+    values : (local m, r) array
+        Coordinates in orthonormal modes. The snapshots' root mean square norm is 1.
+    tail : float
+        The root mean square norm of what the modes miss.
+    lots : (local m,) array
+        A seeded permutation of the numbers of all `count` samples, by which some are held out.
+    """
+
+    families: list[Family]
+    z: np.ndarray
+    values: np.ndarray
+    tail: float
+    lots: np.ndarray
+    count: int
+    team: Team
+
+    def basis(self, indices: np.ndarray) -> Basis:
+        return Basis(self.families, indices)
+
+    def spread(self) -> float:
+        """The standard deviation of the values: the error of their mean. Collective."""
+        deviations = self.values - self.team.sum(self.values.sum(axis=0)) / self.count
+        return float(np.sqrt(self.team.sum(np.vdot(deviations, deviations)) / (self.count - 1)))
+
+    def split(self, first: int, last: int) -> tuple[Samples, Samples]:
+        """The samples whose lots are outside and inside [first, last)."""
+        held = (first <= self.lots) & (self.lots < last)
+        size = min(last, self.count) - first
+        return self._part(~held, self.count - size), self._part(held, size)
+
+    def gathered(self) -> Samples:
+        """All ranks' samples, for a rank to work on alone. Collective."""
+        z, values, lots = map(self.team.stack, (self.z, self.values, self.lots))
+        return replace(self, z=z, values=values, lots=lots, team=Team())
+
+    def _part(self, rows: np.ndarray, count: int) -> Samples:
+        z, values, lots = self.z[rows], self.values[rows], self.lots[rows]
+        return replace(self, z=z, values=values, lots=lots, count=count)
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A polynomial for `Samples.values`, the same on every rank.
+
+    Attributes
+    ----------
+    indices : (N, d) array
+    coefficients : (N, r) array
+    errors : (p, r) array
+        errors* errors estimates the second moment of the error at a new point.
+    info : dict
+        Becomes `Surrogate.info`.
+    warning : str or None
+    """
+
+    indices: np.ndarray
+    coefficients: np.ndarray
+    errors: np.ndarray
+    info: dict[str, Any]
+    warning: str | None = None

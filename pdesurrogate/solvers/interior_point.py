@@ -1,0 +1,75 @@
+"""The last digits of the duality gap, by Newton's method on the problem of `reweighting`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.linalg import cho_solve, solve_triangular
+
+from .kernel import factorize, outer_sum
+from .problem import Progress, SquareRootLasso, row_norms
+from .reweighting import by_columns
+
+
+def interior_point(problem: SquareRootLasso, start: Progress) -> Iterator[Progress]:
+    """Follow the central path on the terms that `start` uses, adding any that turn out to matter.
+
+    Collective. The ranks share the search for such terms; each takes the same Newton steps.
+    """
+    team, penalties = problem.team, problem.penalties
+    columns, B = by_columns(problem)
+    eta = penalties * row_norms(start.coefficients)
+    sigma = max(start.objective - eta.sum(), 0.0)
+    working, lower_bound = eta > 0, start.lower_bound
+    while True:
+        a = team.stack(columns[working[team.rank :: team.size]])
+        terms = np.flatnonzero(working)
+        terms = terms[np.argsort(terms % team.size, kind="stable")]
+        a /= penalties[terms, None]
+        mu = max(start.gap, 1e-6) * start.objective / (len(terms) + 1)
+        for v, X in _central_path(a, B, np.append(eta[terms], sigma) + mu, mu):
+            X = team.broadcast(X)
+            rho = team.interleave(row_norms(columns @ X)) / penalties
+            C = np.zeros_like(start.coefficients)
+            C[terms] = (v[:-1] / penalties[terms])[:, None] * (a @ X)
+            lower_bound = max(lower_bound, np.vdot(X, B) / max(rho.max(), np.linalg.norm(X)))
+            residual = np.hypot(v[-1] * np.linalg.norm(X), problem.tail)
+            yield Progress(C, float(v[:-1] @ rho[terms] + residual), float(lower_bound))
+            inside = max(rho[terms].max(initial=0), np.linalg.norm(X))
+            if rho[~working].max(initial=0) > 1 + 10 * abs(inside - 1):
+                working |= rho > 0.95
+                break
+
+
+def _central_path(
+    a: np.ndarray, B: np.ndarray, v: np.ndarray, mu: float
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield v = (eta, sigma) and X as v_i (1 - rho_i^2) = mu goes to zero."""
+    slack = mu / v
+    while True:
+        L, v[-1] = factorize(outer_sum(a, np.sqrt(v[:-1])), v[-1])
+        X = cho_solve((L, True), B, check_finite=False)
+        yield v, X
+
+        G, LX = a @ X, solve_triangular(L, X, lower=True, check_finite=False)
+        La = solve_triangular(L, a.T, lower=True, check_finite=False)
+        gradient = 1 - np.append(row_norms(G), np.linalg.norm(X)) ** 2
+        H = np.zeros((len(v), len(v)))  # its lower triangle
+        H[:-1, :-1] = La.T @ La
+        H[:-1, :-1] *= G @ G.T
+        H[-1] = np.append(np.einsum("ik,ik->i", La.T @ LX, G), np.vdot(LX, LX))
+        H *= 2
+        H[np.diag_indices(len(v))] += slack / v
+        scale = H.diagonal() ** -0.5
+        H *= scale
+        H *= scale[:, None]
+        factor = factorize(H, 0.0)[0].T, False
+
+        # Aim lower only as fast as the gradient keeps up with the slack that stands for it.
+        lag = v @ np.abs(gradient - slack) / len(v)
+        mu = min(max(0.1 * (v @ slack) / len(v), 0.5 * lag), v @ slack / len(v))
+        dv = scale * cho_solve(factor, scale * (mu / v - gradient), check_finite=False)
+        dslack = mu / v - slack - slack / v * dv
+        length = min(1.0, 0.95 / max(np.max(-dv / v), np.max(-dslack / slack), 1e-3))
+        v, slack = v + length * dv, slack + length * dslack

@@ -1,0 +1,1 @@
+"""What an uncertainty study asks of an expansion."""
