@@ -37,7 +37,7 @@ class Entry:
 
 def split_source(source: str) -> tuple[Path, str | None]:
     """The file and the array's name in FILE or FILE:NAME."""
-    cuts = [(source, None)]
+    cuts = [(source, "")]
     cuts += [(source[: c.start()], source[c.end() :]) for c in re.finditer(":", source)]
     for file, name in cuts:
         if Path(file).is_file():

@@ -7,13 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from .cells import is_gap, may_be_thousands, name_key, to_number
+from .cells import is_gap, may_be_thousands, name_key
 from .header import find_header
 from .rows import Row, find_separator, may_be_one_column, read_row, split_cells, split_lines
 from .table import Table
 from .text import read_text
 
-_COUNTERS = re.compile(r"|#|unnamed:0|(run|sample|case|row)?(id|index|no\.?|nr\.?|number)?")
+_LABELS = re.compile(
+    r"#|unnamed:0|date|timestamp|(run|sample|case|row)?(id|index|n[or]\.?|number)?"
+)
 _TOTALS = re.compile(r"(grand)?totals?:?|sum:?|mean:?|average:?")
 _STARTS_AS_NUMBER = re.compile(r"\W*\d")
 _DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}\b|\d\d?:\d\d")
@@ -36,11 +38,7 @@ def read_delimited(path: Path) -> Table:
     above = {row.text for row in rows[:start]}
     rows = [row for row in rows[start:] if row.text not in above]
     values = _stack(source, rows, names)
-    faults = {
-        (i, j): f'"{cell}" is not a number' if cell else "the cell is empty"
-        for i, row in enumerate(rows)
-        for j, cell in row.others.items()
-    }
+    faults = {(i, j): _why(cell) for i, row in enumerate(rows) for j, cell in row.others.items()}
     for (i, j), cell in _ambiguous(rows, separator).items():
         values[i, j] = np.nan
         faults[i, j] = f'"{cell}" may be in thousands; save with decimal points and no grouping'
@@ -53,7 +51,7 @@ def read_delimited(path: Path) -> Table:
     ]
     moved = {old: new for new, old in enumerate(kept)}
     counted = start > 0 and names is None and lines[skipped[-1]].startswith(separator + "0")
-    labels = _labels(source, rows, values, [""] if counted else names, separator)
+    labels = _labels(source, rows, values, [""] if counted else names)
     shown = ", ".join(map(str, skipped[:5])) + (", ..." if len(skipped) > 5 else "")
     return Table(
         source,
@@ -99,6 +97,12 @@ def _stack(source: str, rows: list[Row], names: list[str] | None) -> np.ndarray:
     return values
 
 
+def _why(cell: str) -> str:
+    if re.fullmatch(r"[+-]?\d{1,3}([.,'\s]\d{3})+([.,]\d+)?", cell):
+        return f'"{cell}" has thousands separators; save the numbers without them'
+    return f'"{cell}" is not a number' if cell else "the cell is empty"
+
+
 def _ambiguous(rows: list[Row], separator: str) -> dict[tuple[int, int], str]:
     """The cells like 1,234 or 1.234 of which the rest of the file does not settle the meaning."""
     if not any(('"' if separator == "," else ",") in row.text for row in rows):
@@ -117,9 +121,9 @@ def _ambiguous(rows: list[Row], separator: str) -> dict[tuple[int, int], str]:
 
 
 def _labels(
-    source: str, rows: list[Row], values: np.ndarray, names: list[str] | None, separator: str
+    source: str, rows: list[Row], values: np.ndarray, names: list[str] | None
 ) -> dict[int, list[str]]:
-    """The columns that describe the rows: remarks, dates, and a first column of run numbers."""
+    """The columns that describe the rows: remarks, dates, and run numbers."""
     labels = {}
     for j in np.flatnonzero(np.isnan(values).all(axis=0)).tolist():
         cells = [row.others.get(j, "") for row in rows]
@@ -127,10 +131,15 @@ def _labels(
         # "12 kN" is data in need of repair, and must not vanish as a remark.
         if words and all(_DATE.match(w) or not _STARTS_AS_NUMBER.match(w) for w in words):
             labels[j] = cells
-    if names and 0 not in labels and _COUNTERS.fullmatch(name_key(names[0])):
-        cells = [split_cells(row.text, separator)[0] for row in rows]
-        if all(cell.isdecimal() or to_number(cell) is None for cell in cells):
-            labels[0] = cells
+    for j, name in enumerate(map(name_key, names or ())):
+        numbers = values[np.isfinite(values[:, j]), j] if _LABELS.fullmatch(name) else None
+        if numbers is None or j in labels or (j and not name):
+            continue
+        counts = np.array_equal(np.unique(numbers.round()), np.sort(numbers))
+        if counts or name in ("date", "timestamp"):
+            labels[j] = [
+                row.others.get(j, f"{values[i, j].real:.0f}") for i, row in enumerate(rows)
+            ]
     if 0 in labels and _TOTALS.fullmatch(name_key(labels[0][-1])):
         raise InputError(
             f'{source}, line {rows[-1].line}: "{labels[0][-1]}" looks like a summary of the other '

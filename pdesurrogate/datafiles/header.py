@@ -83,6 +83,8 @@ def _pick(source: str, rows: list[Row], headers: dict[int, list[str]]) -> tuple[
     while block[0] - 1 in headers and rows[block[0] - 1].line + 1 == rows[block[0]].line:
         block.insert(0, block[0] - 1)
     start = block[-1] + 1
+    if not rows[start].numbers() and set(rows[start].others.values()) - {""} == {"-"}:
+        start += 1  # A line of units, none of which has a dimension.
     if len(block) > 1 and all(map(_UNIT.fullmatch, headers[block[-1]])):
         block.pop()
     # Names of groups of columns repeat, or leave cells empty.

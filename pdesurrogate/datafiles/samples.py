@@ -22,7 +22,8 @@ class Samples:
     y : (m, d) parameter values.
     u : (m, K) outputs.
     input_names, output_names : the columns' names, where the files give them.
-    dropped : why each incomplete row was left out.
+    places : the file and line of each sample.
+    dropped : why each incomplete row was left out, by its index.
     notes : what was assumed in reading.
     """
 
@@ -30,7 +31,8 @@ class Samples:
     u: np.ndarray
     input_names: tuple[str, ...] | None
     output_names: tuple[str, ...] | None
-    dropped: list[str]
+    places: list[str]
+    dropped: dict[int, str]
     notes: list[str]
 
 
@@ -85,13 +87,14 @@ def pair_samples(
         u=_real_if_possible(results.values[np.ix_(kept, u_columns)]),
         input_names=tuple(wanted) if wanted else _names(inputs, y_columns, "y"),
         output_names=_names(results, u_columns, "u"),
-        dropped=[reasons[row] for row in sorted(reasons)],
+        places=[inputs.place(row) for row in kept.tolist()],
+        dropped=dict(sorted(reasons.items())),
         notes=notes,
     )
 
 
-def match_points(table: Table, wanted: Wanted) -> tuple[np.ndarray, list[str]]:
-    """The (n, d) values of the wanted parameters, and notes on what was assumed."""
+def match_points(table: Table, wanted: Wanted) -> tuple[np.ndarray, list[str], list[str]]:
+    """The (n, d) values of the wanted parameters, each row's place, and what was assumed."""
     rows, width = table.values.shape
     if table.lines is None and table.names is None and width != rows == len(wanted):
         table = _transposed(table) if width > 1 else replace(table, values=table.values.T)
@@ -102,7 +105,8 @@ def match_points(table: Table, wanted: Wanted) -> tuple[np.ndarray, list[str]]:
     if table.names is None and len(wanted) > 1:
         order = ", ".join(list(wanted)[:8]) + (", ..." if len(wanted) > 8 else "")
         notes.append(f"{table.source} has no column names, so they are taken as {order}.")
-    return _gather(table, sources, np.arange(len(table.values))), notes
+    every = np.arange(len(table.values))
+    return _gather(table, sources, every), list(map(table.place, every.tolist())), notes
 
 
 def _locate(table: Table, wanted: Wanted, columns: list[int], *, chosen: bool) -> list[int | float]:
@@ -177,8 +181,8 @@ def _repeated(inputs: Table, y_columns: list[int], outputs: Table) -> set[int]:
                 differs = abs(ours - theirs) > 1e-2 * np.nan_to_num(abs(ours)).max()
             if differs.any():
                 raise InputError(
-                    f"{inputs.title(i)} differs between {inputs.source}, "
-                    f"{inputs.place(differs.argmax())} and {outputs.source}, "
+                    f"{inputs.title(i)} differs between "
+                    f"{inputs.place(differs.argmax())} and "
                     f"{outputs.place(differs.argmax())}. Sort both files alike, or rename one of "
                     "the columns if they mean different things."
                 )

@@ -46,7 +46,8 @@ class Table:
 
     def place(self, row: int) -> str:
         """A row as messages name it."""
-        return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
+        where = f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
+        return f"{self.source}, {where}"
 
     def matches(self, name: str) -> list[int]:
         """The columns with this name or, failing that, with it in another case or spacing."""
@@ -104,7 +105,7 @@ class Table:
 
     def _fault(self, row: int, column: int) -> str:
         reason = self.faults.get((row, column), f"the value is {self.values[row, column]}")
-        return f"{self.source}, {self.place(row)}, {self.title(column)}: {reason}"
+        return f"{self.place(row)}, {self.title(column)}: {reason}"
 
 
 def refuse_incomplete(reasons: dict[int, str], fix: str) -> None:

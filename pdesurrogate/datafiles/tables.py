@@ -1,9 +1,9 @@
-"""Reading a table from a file of any kind, and writing one as CSV."""
+"""Reading a table from a file of any kind, and writing one as CSV or .npy."""
 
 import csv
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any, TextIO
+from typing import Any, BinaryIO, TextIO
 
 import numpy as np
 from scipy import sparse
@@ -46,11 +46,20 @@ def write_csv(stream: TextIO, names: Sequence[str], blocks: Iterable[Sequence[np
     """Write a header, then each block's (n, k) arrays side by side, with every digit."""
     # A spreadsheet that splits at semicolons must not find a formula in the middle of a name.
     plain = not any(mark in name for name in names for mark in ";\t#%!/| ")
-    quoting = csv.QUOTE_MINIMAL if plain else csv.QUOTE_ALL
+    quoting: Any = csv.QUOTE_MINIMAL if plain else csv.QUOTE_ALL
     csv.writer(stream, lineterminator="\n", quoting=quoting).writerow(map(protect, names))
     for parts in blocks:
         for pieces in zip(*parts, strict=True):
             stream.write(",".join(repr(x) for piece in pieces for x in piece.tolist()) + "\n")
+
+
+def write_npy(stream: BinaryIO, shape: tuple[int, ...], blocks: Iterable[np.ndarray]) -> None:
+    """Write an array of this shape from its blocks of rows, holding one at a time."""
+    for number, block in enumerate(blocks):
+        if number == 0:
+            header = {"descr": block.dtype.str, "fortran_order": False, "shape": shape}
+            np.lib.format.write_array_header_1_0(stream, header)
+        stream.write(block.tobytes())
 
 
 def _are_columns(entries: dict[str, Entry]) -> bool:

@@ -45,6 +45,7 @@ WITH_NAMES = {encoding: CLEAN.encode(encoding) for encoding in ENCODINGS} | {
     "title": "Results of the run,,\n\n" + CLEAN,
     "metadata": "Exported,2024-01-31\nRows,3\n" + CLEAN,
     "units": f"{HEAD}\nW/m/K,kN,[-]\n{BODY}",
+    "no units": f"{HEAD}\n-,-,-\n{BODY}",
     "groups": "inputs,inputs,outputs\n" + CLEAN,
     "commented header": f"# made by a script\n# k löad u\n{each_line('{} {} {}', BODY)}",
     "comments and empty rows": CLEAN.replace("4\n", "4\n\n% half way\n,,\n  \n"),
@@ -71,6 +72,10 @@ def test_a_table_without_names_keeps_its_first_row(read, above):
 def test_row_numbers_remarks_and_dates_are_labels(read, first):
     table = read(f"{first},k,note,day\n0,1.5,fine; really,2024-01-31\n1,2.5,,2024-02-01\n")
     assert table.data_columns() == [1]
+
+
+def test_run_numbers_are_known_in_any_place_but_a_refractive_index_is_data(read):
+    assert read("index,Run ID,date\n1.5,1.0,45296\n1.25,2.0,45296\n").data_columns() == [0]
 
 
 def test_numbers_may_name_the_columns_of_a_history(read):

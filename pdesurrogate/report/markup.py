@@ -1,0 +1,78 @@
+"""HTML in which every string is text unless this module built it."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+
+
+class Html(str):
+    """Markup that is already escaped."""
+
+
+def join(*children: object) -> Html:
+    """The children one after another. None is left out, and plain strings are escaped."""
+    kept = (child for child in children if child is not None)
+    return Html("".join(c if isinstance(c, Html) else escape(str(c)) for c in kept))
+
+
+def tag(name: str, /, *children: object, **attributes: object) -> Html:
+    """An element. "p.note" is a paragraph of the class note.
+
+    >>> tag("p.note", "a < b", tag("b", "&"))
+    '<p class="note">a &lt; b<b>&amp;</b></p>'
+    """
+    name, *classes = name.split(".")
+    if classes:
+        attributes["class"] = " ".join(classes)
+    written = "".join(f' {key}="{escape(str(value))}"' for key, value in attributes.items())
+    if name in ("img", "meta"):
+        return Html(f"<{name}{written}>")
+    return Html(f"<{name}{written}>{join(*children)}</{name}>")
+
+
+def section(title: str, lead: str | None, *children: object) -> Html:
+    """A heading, a sentence on how to read what follows, and the content."""
+    return tag("section", tag("h2", title), tag("p.lead", lead) if lead else None, *children)
+
+
+def table(header: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> Html:
+    """A table that scrolls sideways on a narrow screen."""
+    head = tag("thead", tag("tr", *(tag("th", cell) for cell in header))) if header else None
+    body = tag("tbody", *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))
+    return tag("div.scroll", tag("table", head, body))
+
+
+def picture(source: str, title: str, caption: str | None = None) -> Html:
+    """A plot under its title. Names go here and not in the plot, so that any script shows."""
+    heading = tag("figcaption", tag("b", title), tag("span", caption) if caption else None)
+    return tag("figure", heading, tag("img", src=source, alt=title))
+
+
+def percent(share: float) -> str:
+    """A share of a whole, never rounded to nothing or to everything.
+
+    >>> percent(0.4321), percent(0.012), percent(1e-5), percent(0.9999), percent(0)
+    ('43%', '1.2%', '<0.1%', '>99%', '0%')
+    """
+    if 1e-12 < share < 1e-3:
+        return "<0.1%"
+    if 0.995 <= share < 1 - 1e-12:
+        return ">99%"
+    return f"{share:.1%}" if 1e-3 <= share < 0.0995 else f"{share:.0%}"
+
+
+def relative(error: float) -> str:
+    """A relative error, to two digits.
+
+    >>> relative(0.0372), relative(1.84e-7), relative(1.5)
+    ('3.7%', '1.8e-7', '150%')
+    """
+    if error == 0:
+        return "0"
+    return (
+        f"{float(f'{100 * error:.2g}'):g}%" if error >= 1e-3 else f"{error:.1e}".replace("-0", "-")
+    )
+
+
+def count(number: int, noun: str) -> str:
+    """A number with its noun, in the plural if need be."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
