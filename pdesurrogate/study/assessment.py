@@ -29,17 +29,17 @@ def fit_field(workspace: Workspace, count: int) -> Surrogate:
             f"`pdesurrogate status {study.folder}` shows why."
         )
     y, u, _ = workspace.my_rows(FITTED, count)
-    surrogate = fit(
+    return fit(
         y,
         u,
         gram=workspace.model.gram,
         parameters=study.parameters,
         method=study.method,
+        layout=workspace.model.layout,
         seed=study.seed,
         comm=workspace.team.comm,
         **study.fit_options(),
     )
-    return replace(surrogate, layout=workspace.model.layout)
 
 
 def attach_quantities(workspace: Workspace, surrogate: Surrogate, count: int) -> Surrogate:

@@ -1,0 +1,163 @@
+"""A study in a scratch folder, run by real processes."""
+
+import json
+import os
+import shutil
+import subprocess
+import textwrap
+import time
+
+import numpy as np
+import pytest
+from faults import kill_job
+from launch import PATH, command, launch
+
+import pdesurrogate as ps
+from pdesurrogate.study.store import Store
+
+STUDY = """\
+problem = "problem.py"
+samples = 30
+validation = 6
+[parameters]
+a = { distribution = "uniform", low = 1, high = 2 }
+b = { distribution = "uniform", low = -1, high = 1 }
+[outputs]
+folder = "out"
+report = false
+"""
+
+# The environment steers the misbehaviour, so that the problem's file can stay as it is.
+PROBLEM = """\
+import os, time
+import numpy as np
+
+rank = int(os.environ.get("PMI_RANK", 0))
+calls = 0
+
+def solve(y):
+    global calls
+    calls += 1
+    u = np.exp(y[1] * np.linspace(0, 0.5, 12)) / y[0]
+    exec(os.environ.get("DURING_SOLVE", ""))
+    with open(os.path.join(os.path.dirname(__file__), "calls.log"), "a") as log:
+        print(rank, *y, file=log)
+    return u
+"""
+
+
+class Case:
+    def __init__(self, home):
+        self.home, self.out = home, home / "out"
+        self.jobs = []
+        home.mkdir(exist_ok=True)
+        self.write("study.toml", STUDY)
+        self.write("problem.py", PROBLEM)
+
+    def write(self, name, text):
+        (self.home / name).write_text(textwrap.dedent(text))
+
+    def edit(self, name, old, new):
+        text = (self.home / name).read_text()
+        assert old in text
+        self.write(name, text.replace(old, new))
+
+    def cli(self, *args, ranks=1, code=0, during="", env=None):
+        env = {"DURING_SOLVE": during, **(env or {})}
+        done = launch(["-m", "pdesurrogate", *args], ranks=ranks, cwd=self.home, env=env)
+        assert done.returncode == code, done.stdout + done.stderr
+        return done
+
+    def run(self, *args, **options):
+        return self.cli("run", "study.toml", *args, **options)
+
+    def refusal(self, *args, **options):
+        """The one line with which a run is refused."""
+        lines = self.run(*args, code=2, **options).stderr.splitlines()
+        errors = [line for line in lines if line.startswith("error: ")]
+        assert len(errors) == 1 and not any("Traceback" in line for line in lines), lines
+        return errors[0]
+
+    def start(self, *args, ranks=1, during="", env=None):
+        job = subprocess.Popen(
+            command(["-m", "pdesurrogate", "run", "study.toml", *args], ranks),
+            cwd=self.home,
+            env={**os.environ, "PATH": PATH, "DURING_SOLVE": during, **(env or {})},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            start_new_session=True,
+        )
+        self.jobs.append(job)
+        return job
+
+    def wait_until(self, condition):
+        deadline = time.monotonic() + 90
+        while not condition():
+            assert self.jobs[-1].poll() is None, self.jobs[-1].stdout.read()
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
+
+    @property
+    def summary(self):
+        return json.loads((self.out / "summary.json").read_text())
+
+    @property
+    def surrogate(self):
+        return ps.load(self.out / "surrogate.h5")
+
+    @property
+    def store(self):
+        return Store(self.out)
+
+    @property
+    def calls(self):
+        """One row (rank, a, b) for each solve that has returned."""
+        log = self.home / "calls.log"
+        lines = log.read_text().split("\n")[:-1] if log.exists() else []
+        return np.array([line.split() for line in lines], float).reshape(-1, 3)
+
+    def files(self):
+        return {path: path.read_bytes() for path in self.out.rglob("*") if path.is_file()}
+
+    @staticmethod
+    def truth(y):
+        return np.exp(y[:, 1:] * np.linspace(0, 0.5, 12)) / y[:, :1]
+
+
+@pytest.fixture
+def case(tmp_path):
+    case = Case(tmp_path)
+    yield case
+    for job in case.jobs:
+        if job.poll() is None:
+            kill_job(job)
+        job.stdout.close()
+
+
+@pytest.fixture(scope="session")
+def unbroken(tmp_path_factory):
+    case = Case(tmp_path_factory.mktemp("unbroken"))
+    case.output = case.run()
+    return case
+
+
+@pytest.fixture
+def finished(case, unbroken):
+    """A case whose folder holds a copy of the unbroken run."""
+    shutil.copytree(unbroken.out, case.out)
+    return case
+
+
+@pytest.fixture
+def points():
+    return np.random.default_rng(5).uniform([1, -1], [2, 1], (500, 2))
+
+
+@pytest.fixture
+def assert_as_unbroken(unbroken, points):
+    def check(case):
+        np.testing.assert_allclose(case.surrogate(points), unbroken.surrogate(points), rtol=1e-9)
+
+    return check
