@@ -60,7 +60,7 @@ def _sections(
     fields = field_sections(surrogate, leading) if is_field(surrogate) else []
     scalars = find_scalars(surrogate, validation)
     return join(
-        verdict(surrogate, summary, sobol),
+        verdict(surrogate, summary, sobol, scalars),
         *fields[:1],
         sobol_section(sobol),
         *fields[1:],

@@ -38,7 +38,7 @@ def accuracy_section(
     if sizes[0] > 0:
         sizes = sizes[sizes > 1e-17 * sizes[0]] / np.linalg.norm(sizes)
         drawn = plots.decay(sizes, surrogate.error_estimate)
-        pictures.append(picture(drawn, "Coefficient decay", "dashed: estimated error"))
+        pictures.append(picture(drawn, "Coefficients", "dashed: the error"))
     return section("Accuracy", lead, tag("div.grid", *pictures))
 
 

@@ -44,7 +44,7 @@ def field_sections(surrogate: Surrogate, leading: Sequence[str]) -> list[Html]:
     if shares:
         lead = (
             "The total Sobol index at each point, from 0 to 1, of the inputs that matter most. "
-            "It is undefined, and not drawn, where nothing varies."
+            "Where nothing varies it is undefined, and grey or left out."
         )
         sections.append(section("Where each input matters", lead, tag("div.grid", *shares)))
     return sections
@@ -76,7 +76,7 @@ def _maps(layout: Layout, parts: list[_Part]) -> tuple[str, list[Html], list[Htm
         vectors = part.mean.real if part.mean.shape[1] == 2 == layout.dimension else None
         drawn = plots.field(view, mean, "viridis", vectors=vectors)
         moments.append(picture(drawn, title, _range(mean)))
-        drawn = plots.field(view, part.std, "magma")
+        drawn = plots.field(view, part.std, "plasma")
         moments.append(picture(drawn, "Standard deviation" + part.suffix, _range(part.std)))
         for name, share in part.shares.items():
             drawn = plots.field(view, share, "YlGnBu", limits=(0, 1))

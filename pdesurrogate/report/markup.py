@@ -69,7 +69,7 @@ def relative(error: float) -> str:
     if error == 0:
         return "0"
     return (
-        f"{float(f'{100 * error:.2g}'):g}%" if error >= 1e-3 else f"{error:.1e}".replace("-0", "-")
+        f"{float(f'{100 * error:.2g}'):g}%" if error >= 1e-2 else f"{error:.1e}".replace("-0", "-")
     )
 
 

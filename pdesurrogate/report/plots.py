@@ -52,8 +52,8 @@ def field(
     left, right, bottom, top = view.extent
     ratio = (top - bottom) / (right - left)
     height = float(np.clip(3.4 * ratio, 0.6, 2.9))
-    figure = Figure((4.2, height + 1.0))
     total = height + 1.0
+    figure = _figure(total, small=limits is not None)
     axes = figure.add_axes((0.13, 0.8 / total, 0.8, height / total))
     shown = view.sample(values)
     scale = ScalarMappable(
@@ -63,7 +63,7 @@ def field(
     pixels = np.full((*view.covered.shape, 3), 255, np.uint8)
     pixels[view.covered] = scale.to_rgba(shown, bytes=True)[:, :3] * view.light[:, None]
     aspect: Any = "equal" if 0.1 < ratio < 10 else "auto"
-    axes.imshow(pixels, extent=view.extent, origin="lower", aspect=aspect, interpolation="bilinear")
+    axes.imshow(pixels, extent=view.extent, origin="lower", aspect=aspect, interpolation="none")
     axes.spines[:].set_visible(False)
     axes.locator_params(nbins=4)
     if not view.flat:
@@ -91,7 +91,7 @@ def curve(
     limits: tuple[float, float] | None = None,
 ) -> str:
     """Values (n,) over `x` along `segments` (s, 2), in a band of half-width `spread`."""
-    figure, axes = _chart(label, "")
+    figure, axes = _chart(label, "", small=limits is not None)
     order = segments[np.argsort(x[segments].sum(axis=1))].ravel()
     if spread is not None:
         low, high = (values - spread)[order], (values + spread)[order]
@@ -144,9 +144,15 @@ def decay(sizes: np.ndarray, error: float) -> str:
     return _encode(figure)
 
 
-def _chart(x_label: str, y_label: str) -> tuple[Figure, Axes]:
-    figure = Figure((4.2, 2.9))
-    axes = figure.add_axes((0.17, 0.16, 0.79, 0.77), xlabel=x_label, ylabel=y_label)
+def _figure(height: float, *, small: bool) -> Figure:
+    """A figure for a half or a third of the page's width, with text of one size in both."""
+    scale = 0.78 if small else 1.0
+    return Figure((4.2 * scale, height * scale))
+
+
+def _chart(x_label: str, y_label: str, *, small: bool = True) -> tuple[Figure, Axes]:
+    figure = _figure(3.2 if small else 2.7, small=small)
+    axes = figure.add_axes((0.2, 0.17, 0.76, 0.76), xlabel=x_label, ylabel=y_label)
     axes.locator_params(nbins=5)
     return figure, axes
 
@@ -186,5 +192,5 @@ def _triad(figure: Figure, height: float) -> None:
 
 def _encode(figure: Figure) -> str:
     image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=180, metadata={"Software": None})
+    figure.savefig(image, format="png", dpi=180, pil_kwargs={"compress_level": 3})
     return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()

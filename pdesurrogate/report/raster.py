@@ -36,8 +36,16 @@ class View:
     flat: bool
 
     def sample(self, values: np.ndarray) -> np.ndarray:
-        """Values (n,) at the points as values (p,) at the covered pixels."""
-        return np.einsum("pk,pk->p", values[self.corners], self.weights)
+        """Values (n,) at the points as values (p,) at the covered pixels.
+
+        A NaN blanks only the pixels that are nearly at its point, and not whole cells.
+        """
+        known = ~np.isnan(values)
+        blend = np.einsum("pk,pk->p", np.where(known, values, 0)[self.corners], self.weights)
+        if known.all():
+            return blend
+        share = np.einsum("pk,pk->p", known[self.corners], self.weights)
+        return blend / np.where(share > 0.1, share, np.nan)
 
 
 def cut_open(layout: Layout) -> Layout:

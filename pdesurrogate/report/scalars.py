@@ -25,6 +25,13 @@ class Scalar:
     surrogate: Surrogate
     checked: tuple[np.ndarray, np.ndarray] | None
 
+    def error(self) -> tuple[float, str]:
+        """The relative error, and how it is known."""
+        if self.checked is None or not self.checked[0].any():
+            return self.surrogate.error_estimate, "estimated"
+        true, predicted = self.checked
+        return float(np.linalg.norm(true - predicted) / np.linalg.norm(true)), "measured"
+
 
 def is_field(surrogate: Surrogate) -> bool:
     """Whether the outputs are better drawn together than listed one by one."""
@@ -32,13 +39,12 @@ def is_field(surrogate: Surrogate) -> bool:
 
 
 def find_scalars(surrogate: Surrogate, validation: Validation | None) -> list[Scalar]:
-    """The first few quantities and, unless they form a field, the outputs."""
+    """The first few quantities and, unless they form a field without names, the first outputs."""
     y, u, known = validation or (None, None, {})
     found = [(name, scalar, known.get(name)) for name, scalar in surrogate.quantities.items()]
-    if not is_field(surrogate):
-        size = np.size(surrogate.mean)
+    if size := _listed_outputs(surrogate):
         numbered = [f"output {k + 1}" for k in range(size)] if size > 1 else ["output"]
-        for k, name in enumerate(surrogate.labels or numbered):
+        for k, name in enumerate((surrogate.labels or numbered)[:MOST_ROWS]):
             true = None if u is None else u.reshape(len(u), size)[:, k]
             found.append((name, surrogate.output(k), true))
     return [Scalar(name, s, _check(s, y, true)) for name, s, true in found[:MOST_ROWS]]
@@ -53,29 +59,35 @@ def scalar_section(surrogate: Surrogate, scalars: list[Scalar]) -> Html:
     densities: list[Html] = []
     for scalar in scalars:
         s, sobol = scalar.surrogate, scalar.surrogate.sobol()
-        interval, leader = "constant", "none"
+        interval, leader, digits = "constant", "none", 5
         if sobol.defined:
             values = s(y)
             of = "modulus: " if np.iscomplexobj(values) else ""
             values = abs(values) if of else values
             low, high = np.quantile(values, [0.05, 0.95])
-            digits = int(np.clip(2.5 + np.log10(abs(s.mean) / s.std + 1), 3, 15))
+            digits = int(np.clip(2.5 + np.log10(abs(s.mean) / s.std + 1), 4, 15))
             interval = f"{of}{low:.{digits}g} to {high:.{digits}g}"
             leader = f"{sobol.names[sobol.total.argmax()]} ({percent(sobol.total.max())})"
             if len(densities) < MOST_PLOTS and high - low > 1e-12 * abs(high):
                 densities.append(picture(plots.histogram(values), scalar.name, interval))
         std = f"{s.std:.3g}" if sobol.defined else "0"
-        rows.append([scalar.name, f"{s.mean:.5g}", std, interval, _error(scalar), leader])
+        error, known = scalar.error()
+        mean = f"{s.mean:.{digits + 1}g}"
+        rows.append([scalar.name, mean, std, interval, f"{relative(error)}, {known}", leader])
     lead = (
         "Means and deviations follow from the coefficients. The intervals and densities come from "
         f"{size:,} evaluations of the surrogate; the darker part of a density is its middle 90%."
     )
-    whole = len(surrogate.quantities) + (0 if is_field(surrogate) else np.size(surrogate.mean))
+    whole = len(surrogate.quantities) + _listed_outputs(surrogate)
     if whole > len(scalars):
         lead += f" The first {len(scalars)} of {whole} are shown."
     header = ["", "Mean", "Standard deviation", "5% to 95%", "Relative error", "Leading input"]
-    title = "Quantities of interest" if is_field(surrogate) else "Outputs"
+    title = "Outputs" if _listed_outputs(surrogate) else "Quantities of interest"
     return section(title, lead, table(header, rows), tag("div.grid", *densities))
+
+
+def _listed_outputs(surrogate: Surrogate) -> int:
+    return 0 if is_field(surrogate) and not surrogate.labels else np.size(surrogate.mean)
 
 
 def _check(
@@ -86,10 +98,3 @@ def _check(
         return None
     known = ~np.isnan(true)
     return true[known], scalar(y[known])
-
-
-def _error(scalar: Scalar) -> str:
-    if scalar.checked is None or not scalar.checked[0].any():
-        return f"{relative(scalar.surrogate.error_estimate)}, estimated"
-    true, predicted = scalar.checked
-    return f"{relative(float(np.linalg.norm(true - predicted) / np.linalg.norm(true)))}, measured"

@@ -8,13 +8,15 @@ import numpy as np
 from ..statistics.sensitivity import Sobol
 from ..surrogate import Surrogate
 from .markup import Html, count, percent, relative, section, table, tag
+from .scalars import Scalar
 
 _MOST_BARS = 12
 _MOST_FAILURES = 10
 # By the error as a share of the standard deviation, since a large mean flatters a relative error.
+_ROUGH = 0.1
 _GRADES = (
     (0.01, "good", "The surrogate captures the variation closely."),
-    (0.1, "good", "The surrogate captures most of the variation."),
+    (_ROUGH, "good", "The surrogate captures most of the variation."),
     (0.4, "fair", "The surrogate is rough: do not rely on its tails or its small indices."),
     (np.inf, "poor", "The surrogate misses much of the variation. Add samples before using it."),
 )
@@ -30,7 +32,9 @@ def ranking(sobol: Sobol) -> list[int]:
     return np.argsort(-sobol.total, kind="stable").tolist() if sobol.defined else []
 
 
-def verdict(surrogate: Surrogate, summary: Mapping[str, Any], sobol: Sobol) -> Html:
+def verdict(
+    surrogate: Surrogate, summary: Mapping[str, Any], sobol: Sobol, scalars: list[Scalar]
+) -> Html:
     """One sentence, three figures, and the notices."""
     measured, estimate = summary.get("validation_error"), surrogate.error_estimate
     error, basis = estimate, "estimated from the samples that were fitted"
@@ -40,10 +44,9 @@ def verdict(surrogate: Surrogate, summary: Mapping[str, Any], sobol: Sobol) -> H
         basis = f"measured on {held_out} kept out of the fit; the estimate was {relative(estimate)}"
 
     if sobol.defined:
-        sizes = term_sizes(surrogate)
-        missed = error * np.linalg.norm(sizes) / np.linalg.norm(sizes[1:])
+        missed = _against_spread(surrogate, error)
         grade, sentence = next((row[1:] for row in _GRADES if missed <= row[0]), _GRADES[-1][1:])
-        times = relative(missed) + " of" if missed >= 1e-3 else relative(missed) + " times"
+        times = relative(missed) + " of" if missed >= 1e-2 else relative(missed) + " times"
         detail = f"Its error is {times} the standard deviation."
     elif error < 1e-10:
         grade, sentence, detail = "fair", "The output is constant.", "No input changes it."
@@ -53,13 +56,16 @@ def verdict(surrogate: Surrogate, summary: Mapping[str, Any], sobol: Sobol) -> H
 
     samples = summary["samples"]
     inputs, outputs = count(len(sobol.names), "input"), count(np.size(surrogate.mean), "output")
+    fitted = "Solves fitted" if surrogate.layout else "Samples fitted"
     cards = [
         _card("Relative error", relative(error), basis),
-        _card("Solves" if surrogate.layout else "Samples", f"{samples:,}", f"{inputs}, {outputs}"),
+        _card(fitted, f"{samples:,}", f"{inputs}, {outputs}"),
         _leaders(sobol),
     ]
     # The warning about failed samples gives way to a fuller notice.
     warnings = [w for w in summary.get("warnings", ()) if "may bias the statistics" not in w]
+    if grade == "good":
+        warnings += _rough_scalars(scalars)
     return tag(
         "section",
         tag(f"p.verdict.{grade}", tag("b", sentence), " ", detail),
@@ -92,6 +98,23 @@ def sobol_section(sobol: Sobol) -> Html | None:
         lead += f" Not shown: {count(len(rest), 'input')}, of which the largest has {largest}."
     bars = table(["Input", "", "Alone", "Total"], rows)
     return section("Which inputs matter", lead, tag("div.sobol", bars))
+
+
+def _against_spread(surrogate: Surrogate, error: float) -> float:
+    """A relative error as a share of the standard deviation, which must not be zero."""
+    sizes = term_sizes(surrogate)
+    return float(error * np.linalg.norm(sizes) / np.linalg.norm(sizes[1:]))
+
+
+def _rough_scalars(scalars: list[Scalar]) -> list[str]:
+    """A small error overall can hide a large one in a small output or a quantity."""
+    varying = (scalar for scalar in scalars if scalar.surrogate.sobol().defined)
+    missed = {s.name: _against_spread(s.surrogate, s.error()[0]) for s in varying}
+    return [
+        f'"{name}" is less accurate: its error is {relative(share)} of its standard deviation.'
+        for name, share in missed.items()
+        if share > _ROUGH
+    ]
 
 
 def _card(title: str, value: str, detail: str) -> Html:

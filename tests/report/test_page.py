@@ -67,6 +67,14 @@ def test_a_large_mean_does_not_flatter_the_verdict(report):
     assert "8.0e-4 | measured on 7 samples" in page.text
 
 
+def test_a_small_output_that_is_wrong_is_named(report):
+    u = Y * [1e6, 1]
+    s = replace(ps.fit(Y, u), labels=("large", "small"))
+    page = report(s, {"validation_error": 1e-6}, (Y, u * [1, 2], {}))
+    assert '"small" is less accurate: its error is 50%' in page.text
+    assert '"large" is less' not in page.text
+
+
 @pytest.mark.parametrize(("dimension", "parts"), [(1, (1,)), (2, (2, 1)), (3, (3,))])
 def test_fields(report, dimension, parts):
     layout = grid(dimension, 4, parts)
