@@ -17,8 +17,8 @@ type Options = dict[str, Any]
 
 # Degrees of freedom by the mesh's dimension. Up to the first count PETSc's own factorisation,
 # which has the least overhead, is the fastest; beyond the second, multigrid.
-_SMALL = {1: np.inf, 2: 20_000, 3: 2_000}
-_LARGE = {1: np.inf, 2: 400_000, 3: 15_000}
+_SMALL = {1: np.inf, 2: 20_000, 3: 1_000}
+_LARGE = {1: np.inf, 2: 500_000, 3: 10_000}
 
 _prefixes = (f"pdesurrogate{number}_" for number in itertools.count())
 
@@ -40,7 +40,7 @@ def candidates(
     # Saddle points have zeros on the diagonal, and need pivoting.
     definite = A.getDiagonal().min()[1] > 0
     # Multigrid does less for a system, such as elasticity, than for one equation.
-    large = size > _LARGE[dim] * V.dofmap.index_map_bs**2
+    large = size > _LARGE[dim] * V.dofmap.index_map_bs
     factor = "cholesky" if symmetric else "lu"
     chain: list[Options] = []
     if definite and size <= _SMALL[dim]:
@@ -70,7 +70,8 @@ def _pivoting(factor: str) -> Options:
             "mat_mumps_icntl_6": 0,
             "mat_mumps_icntl_8": 7,
             "mat_mumps_icntl_12": 1,
-            "mat_mumps_icntl_7": 2,  # an ordering that draws no random numbers
+            # METIS, or else AMF. Scotch's ordering would change from run to run.
+            "mat_mumps_icntl_7": 5 if PETSc.Sys.hasExternalPackage("metis") else 2,
             "mat_mumps_icntl_14": 100,  # room for the fill that pivoting adds
         }
     return options

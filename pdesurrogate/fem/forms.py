@@ -7,7 +7,7 @@ import ufl
 from dolfinx import fem
 from ufl import classes
 from ufl.algorithms import expand_derivatives
-from ufl.algorithms.check_arities import ArityMismatch
+from ufl.algorithms.check_arities import ArityMismatch, check_form_arity
 from ufl.corealg.traversal import traverse_unique_terminals, unique_post_traversal
 
 from ..errors import InputError
@@ -46,12 +46,14 @@ def compile_form(form: ufl.Form, role: str) -> fem.Form:
                 )
             data = groups.get(integral.integral_type())
         integrals.append(integral.reconstruct(subdomain_data=data))
+    # FFCx checks this too, but leaves a file behind on which the next attempt waits in vain.
     try:
-        return fem.form(ufl.Form(integrals))
+        check_form_arity(expand_derivatives(form), form.arguments())
     except ArityMismatch as error:
         raise InputError(
             f"{role} is not linear in its test and trial functions: {str(error)[:200]}"
         ) from error
+    return fem.form(ufl.Form(integrals))
 
 
 def check_rank(form: Any, rank: int, role: str) -> None:

@@ -68,6 +68,8 @@ def read_mesh(path: str | os.PathLike[str], *, comm: MPI.Comm = MPI.COMM_SELF) -
 def _read(path: Path) -> MeshFile:
     if not path.is_file():
         raise InputError("There is no such file.")
+    if path.stat().st_size == 0:
+        raise InputError("The file is empty.")
     if path.suffix.lower() not in _READERS:
         raise InputError("It must be a Gmsh .msh or an .xdmf file; Gmsh can convert most others.")
     return _READERS[path.suffix.lower()](path)

@@ -82,7 +82,7 @@ def read_msh(path: Path) -> MeshFile:
     if "Nodes" not in sections or "Elements" not in sections:
         raise InputError("It has no $Nodes or no $Elements. Generate the mesh before saving it.")
     byte_order = None if binary == b"0" else "<" if marker.startswith(b"\x01") else ">"
-    numbers = {
+    numbers: dict[str, _Numbers] = {
         name: _Numbers(sections[name], byte_order, int(size_bytes))
         for name in ("Nodes", "Elements", "Entities", "PartitionedEntities")
         if name in sections
@@ -135,8 +135,8 @@ def _version_2(numbers: dict[str, _Numbers]) -> tuple[np.ndarray, np.ndarray, li
         tags, points = table[:, 0].astype(np.int64), table[:, 1:]
     else:
         record = [("tag", f"{nodes.byte_order}i4"), ("x", f"{nodes.byte_order}f8", 3)]
-        table = np.frombuffer(nodes.body, record, count, nodes.position)
-        tags, points = table["tag"].astype(np.int64), table["x"].astype(float)
+        records = np.frombuffer(nodes.body, record, count, nodes.position)
+        tags, points = records["tag"].astype(np.int64), records["x"].astype(float)
     runs = list(_runs_2(elements))
 
     # This format does not say what the model held, but a hollow shell gives it away.

@@ -140,7 +140,8 @@ def test_xdmf_from_dolfinx(name, encoding, tmp_path):
 
 
 MIXED_TOPOLOGY = """<Xdmf Version="3.0"><Domain><Grid Name="Grid">
-<Geometry GeometryType="XYZ"><DataItem Format="XML">0 0 0 1 0 0 9 9 9 1 1 0 0 1 0</DataItem></Geometry>
+<Geometry GeometryType="XYZ">
+<DataItem Format="XML">0 0 0 1 0 0 9 9 9 1 1 0 0 1 0</DataItem></Geometry>
 <Topology TopologyType="Mixed"><DataItem Format="XML">2 2 0 1 4 0 1 3 4 0 3 4</DataItem></Topology>
 <Attribute Name="gmsh:geometrical" Center="Cell"><DataItem Format="XML">1 1 1</DataItem></Attribute>
 <Attribute Name="gmsh:physical" Center="Cell"><DataItem Format="XML">5 1 2</DataItem></Attribute>
