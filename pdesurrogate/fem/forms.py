@@ -8,6 +8,7 @@ from dolfinx import fem
 from ufl import classes
 from ufl.algorithms import expand_derivatives
 from ufl.algorithms.check_arities import ArityMismatch, check_form_arity
+from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 from ufl.corealg.traversal import traverse_unique_terminals, unique_post_traversal
 
 from ..errors import InputError
@@ -48,7 +49,7 @@ def compile_form(form: ufl.Form, role: str) -> fem.Form:
         integrals.append(integral.reconstruct(subdomain_data=data))
     # FFCx checks this too, but leaves a file behind on which the next attempt waits in vain.
     try:
-        check_form_arity(expand_derivatives(form), form.arguments())
+        check_form_arity(remove_complex_nodes(expand_derivatives(form)), form.arguments())
     except ArityMismatch as error:
         raise InputError(
             f"{role} is not linear in its test and trial functions: {str(error)[:200]}"

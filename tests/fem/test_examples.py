@@ -41,7 +41,7 @@ def test_bracket(tmp_path):
     young, load, a, length, inertia = 2e11, 1000, 0.065, 0.09, 0.04 * 0.01**3 / 12
     y = [young, 0.29, load, 0]
     deflection = load * a**2 * (3 * length - a) / (6 * young * inertia)
-    assert s.quantities["tip_deflection"](y) == pytest.approx(deflection, rel=0.15)
+    assert 1 < s.quantities["tip_deflection"](y) / deflection < 1.25  # the corner also gives
     assert s.quantities["root_stress"](y) == pytest.approx(load * 0.055 * 0.005 / inertia, rel=0.15)
 
 
