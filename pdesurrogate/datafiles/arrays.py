@@ -1,8 +1,6 @@
 """Named arrays in NumPy, MATLAB and HDF5 files. Nothing is ever unpickled."""
 
 import re
-import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -80,12 +78,9 @@ def open_arrays(path: Path, kind: str) -> Iterator[dict[str, Entry]]:
         else:
             with open(path, "rb") as stream, np.load(stream, allow_pickle=False) as archive:
                 yield _npz_entries(path, archive)
-    except InputError:
+    except (InputError, MemoryError):
         raise
-    except (
-        *(OSError, ValueError, EOFError, KeyError, IndexError, TypeError),
-        *(zipfile.BadZipFile, zlib.error, scipy.io.matlab.MatReadError),
-    ) as error:
+    except Exception as error:  # Each library has its own many ways to fail on a damaged file.
         if "allow_pickle" in str(error):
             raise InputError(
                 f"{path} holds Python objects, which can run code when read. Save arrays of "

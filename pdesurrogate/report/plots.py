@@ -63,7 +63,7 @@ def field(
     pixels = np.full((*view.covered.shape, 3), 255, np.uint8)
     pixels[view.covered] = scale.to_rgba(shown, bytes=True)[:, :3] * view.light[:, None]
     aspect: Any = "equal" if 0.1 < ratio < 10 else "auto"
-    axes.imshow(pixels, extent=view.extent, origin="lower", aspect=aspect, interpolation="none")
+    axes.imshow(pixels, extent=view.extent, origin="lower", aspect=aspect, interpolation="hanning")
     axes.spines[:].set_visible(False)
     axes.locator_params(nbins=4)
     if not view.flat:

@@ -100,6 +100,13 @@ def test_a_file_cut_short_is_refused(tmp_path, file):
             read_table(file)
 
 
+def test_a_damaged_header_is_refused(tmp_path):
+    np.save("u.npy", REAL)
+    (tmp_path / "u.npy").write_bytes((tmp_path / "u.npy").read_bytes().replace(b"}", b"'", 1))
+    with pytest.raises(InputError, match="damaged"):
+        read_table("u.npy")
+
+
 def test_pickles_and_workbooks_are_refused(tmp_path):
     np.save("objects.npy", np.array([{"a": 1}]))
     np.savez("objects.npz", gram=sparse.eye_array(3))

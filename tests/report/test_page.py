@@ -133,6 +133,13 @@ def test_many_outputs_and_inputs_give_a_small_page(report, tmp_path):
     assert (tmp_path / "report.html").stat().st_size < 1e6
 
 
+def test_many_named_outputs_are_drawn_together_and_the_first_are_listed(report):
+    s = ps.fit(Y, np.arange(20) + Y[:, :1])
+    page = report(replace(s, labels=tuple(f"probe {k}" for k in range(20))))
+    assert "probe 11 | 11 | 0.577" in page.text and "The first 12 of 20" in page.text
+    assert "Mean | 0 to 19" in page.text
+
+
 def test_names_stay_text_and_failures_are_told(report):
     names = ["<script>alert(1)</script>", '" onload="x', r"$\frac{$", "荷重 &amp; </title>"]
     s = ps.fit(Y, Y, parameters=dict.fromkeys(names[:2], ps.Uniform()))
