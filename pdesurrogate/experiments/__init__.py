@@ -1,0 +1,1 @@
+"""The numerical experiments of Adcock, Brugiapaglia, Dexter and Moraga (section 5)."""
