@@ -9,7 +9,7 @@ from ..errors import InputError
 _STUDY = """\
 version = 1
 problem = "problem.py"
-{mesh}samples = 60
+{mesh}samples = 100
 # tolerance = 1e-6    # add samples until the relative error is this small,
 # max_samples = 1000  # but no more than these
 

@@ -4,6 +4,7 @@ import difflib
 import os
 import re
 import tomllib
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -16,16 +17,18 @@ from .design import DESIGNS
 from .values import choice, flag, known_keys, positive, table, text, whole
 
 VERSION = 1
-_SETTINGS = {
-    "samples": whole(least=2),
-    "validation": whole(least=0),
+# Every rank keeps a catalogue of all samples, at about a kilobyte each.
+_MOST_SAMPLES = 10_000_000
+_SETTINGS: dict[str, Callable[[Any, str], Any]] = {
+    "samples": whole(least=2, most=_MOST_SAMPLES),
+    "validation": whole(least=0, most=_MOST_SAMPLES),
     "seed": whole(least=0),
     "design": choice(DESIGNS),
     "method": choice(METHODS),
     "order": whole(least=1),
     "tol": positive,
     "tolerance": positive,
-    "max_samples": whole(least=2),
+    "max_samples": whole(least=2, most=_MOST_SAMPLES),
 }
 _FIT_OPTIONS = ("order", "tol")
 

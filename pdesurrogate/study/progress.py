@@ -32,7 +32,7 @@ class Progress:
         silence = time.monotonic() - self._logged
         due = done - self._done_when_logged >= self._total / 10 and silence > _QUIET_SECONDS
         if self._logs and done < self._total and (due or silence > _LONGEST_SILENCE_SECONDS):
-            self._log()
+            self._log(forecast=True)
 
     def close(self) -> None:
         """Show the final counts."""
@@ -41,7 +41,7 @@ class Progress:
         elif self._logs:
             self._log()
 
-    def _log(self) -> None:
+    def _log(self, *, forecast: bool = False) -> None:
         self._logged, self._done_when_logged = time.monotonic(), self._done
         elapsed = self._logged - self._started
         line = f"{self._label}: {self._done}/{self._total}"
@@ -49,6 +49,6 @@ class Progress:
             line += f", {self._failed} failed"
         if self._done:
             line += f" in {tqdm.format_interval(elapsed)}"
-        if 0 < self._done < self._total:
+        if forecast and self._done:
             line += f", {tqdm.format_interval(elapsed * (self._total / self._done - 1))} to go"
         print(line, file=sys.stderr, flush=True)

@@ -99,13 +99,13 @@ class Run:
         if study.tolerance is None:
             yield study.samples
             return
-        budget = study.max_samples or _DEFAULT_BUDGET * study.samples
         # A resumed run picks up at the batch that it had reached, so that it ends as an unbroken
         # one would. Any other starts from all that is there.
         tried = self._store.solved(FITTED) + self._store.failed(FITTED)
         stored = max((record.outcome.index + 1 for record in tried), default=0)
         start = notes["samples"] if notes.get("tolerance") == study.tolerance else stored
         count = max(study.samples, start)
+        budget = study.max_samples or max(_DEFAULT_BUDGET * study.samples, count)
         while count < budget:
             yield count
             count = math.ceil(_GROWTH * count)

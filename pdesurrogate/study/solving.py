@@ -1,17 +1,17 @@
 """The loop in which each rank takes samples, solves them and stores what comes out."""
 
-import errno
-import os
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, SolveError
 from ..parallel import Team
+from .folder import NO_ROOM, reporting_full_disk
 from .problem import Model, explain
 from .progress import Progress
 from .segments import Outcome, Record
@@ -20,14 +20,14 @@ from .tally import Count, Tally
 from .tickets import claim
 
 _FAILURES_TO_GIVE_UP = 10
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
-class Task(NamedTuple):
+@dataclass(frozen=True)
+class Task:
     """A sample to solve: number `index` of a named series, at parameters `y` (d,)."""
 
     series: str
-    index: int  # type: ignore[assignment]
+    index: int
     y: np.ndarray
 
 
@@ -79,6 +79,11 @@ def solve_all(
 def attempt_solve(model: Model, task: Task, problem: Path) -> tuple[Outcome, np.ndarray | None]:
     """Solve one sample. What is wrong with just this sample becomes its outcome, with no values."""
     started = time.perf_counter()
+
+    def outcome(**details: Any) -> Outcome:
+        seconds = time.perf_counter() - started
+        return Outcome(task.series, task.index, task.y.tolist(), seconds, time.time(), **details)
+
     try:
         u, quantities = _checked(*model.solve(task.y.copy()))
     except (Exception, SystemExit) as error:
@@ -86,28 +91,10 @@ def attempt_solve(model: Model, task: Task, problem: Path) -> tuple[Outcome, np.
         # These say nothing about the sample, and would spoil every later one too.
         if isinstance(error, InputError | MemoryError | SystemExit):
             raise InputError(f"{problem}: {reason}") from error
-        if isinstance(error, OSError) and error.errno in _NO_ROOM:
+        if isinstance(error, OSError) and error.errno in NO_ROOM:
             raise
-        u, details = None, {"error": reason}
-    else:
-        details = {"shape": list(u.shape), "dtype": u.dtype.str, "quantities": quantities}
-    seconds = time.perf_counter() - started
-    return Outcome(task.series, task.index, task.y.tolist(), seconds, time.time(), **details), u
-
-
-@contextmanager
-def reporting_full_disk(folder: Path) -> Iterator[None]:
-    """Turn running out of room into a message that says what to do."""
-    try:
-        yield
-    except OSError as error:
-        if error.errno not in _NO_ROOM:
-            raise
-        raise InputError(
-            f"the disk is full or a quota is used up while writing {error.filename or folder} "
-            f"({os.strerror(error.errno)}). The stored solves are safe. "
-            "Free some space and run the same command to resume."
-        ) from error
+        return outcome(error=reason), None
+    return outcome(shape=list(u.shape), dtype=u.dtype.str, quantities=quantities), u
 
 
 def _checked(u: np.ndarray, quantities: dict[str, float]) -> tuple[np.ndarray, dict[str, float]]:

@@ -7,12 +7,14 @@ from typing import Any
 from ..errors import InputError, suggest
 
 
-def whole(*, least: int) -> Callable[[Any, str], int]:
-    """A check for whole numbers from `least` up. 1e3 is one."""
+def whole(*, least: int, most: float = math.inf) -> Callable[[Any, str], int]:
+    """A check for whole numbers from `least` to `most`. 1e3 is one."""
 
     def check(value: Any, name: str) -> int:
         if not _is_number(value) or value != int(value) or value < least:
             raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+        if value > most:
+            raise InputError(f"{name} must be at most {most}, not {value!r}.")
         return int(value)
 
     return check

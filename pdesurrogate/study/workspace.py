@@ -5,13 +5,10 @@
 ...     y, u, _ = workspace.my_rows("grid", len(points))
 """
 
-import shutil
 import time
-import uuid
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -19,12 +16,19 @@ from ..errors import InputError
 from ..parallel import Team
 from .failures import describe_failure, list_failures
 from .file import Study
+from .folder import (
+    remove_if_empty,
+    remove_leftovers,
+    reporting_full_disk,
+    require_no_strangers,
+    require_shared,
+    tickets_folder,
+)
 from .identity import fingerprint, identify, reconcile
 from .lease import lease
 from .problem import Model, load_problem
-from .results import SURROGATE
 from .segments import Outcome
-from .solving import Task, attempt_solve, reporting_full_disk, solve_all
+from .solving import Task, attempt_solve, solve_all
 from .sources import Sources
 from .stopping import stopping_promptly
 from .store import Snapshots, Store
@@ -71,21 +75,19 @@ class Workspace:
         """
         with self.team.together():
             tasks = [task for name in series for task in self._missing(name, series[name], retry)]
+        tried = 0
         if tasks:
-            tickets = self.study.folder / self.team.broadcast(f".tickets-{uuid.uuid4().hex[:16]}")
-            with self.writing():
-                if self.team.rank == 0:
-                    tickets.mkdir()
-            try:
-                self.solved += solve_all(
+            with tickets_folder(self.study.folder, self.team) as tickets:
+                tried = solve_all(
                     tasks, self._attempt, self.store, tickets, self.team, shown=progress
                 )
-            finally:
-                if self.team.rank == 0:
-                    shutil.rmtree(tickets, ignore_errors=True)
+            self.solved += tried
             with self.writing():
                 self.store.note()
         self._require_results()
+        if tried < len(tasks):
+            # The ranks gave up just as one of them succeeded after all.
+            self.solve(series, progress=progress)
 
     def my_rows(self, series: str, count: int) -> Snapshots:
         """This rank's contiguous share of the successes among a series' first `count` samples."""
@@ -166,13 +168,13 @@ def open_workspace(study: Study, team: Team, *, trust_edits: bool = False) -> It
         with team.together(), reporting_full_disk(study.folder):
             if team.rank == 0:
                 if not study.folder.exists():
-                    stack.callback(_remove_if_empty, study.folder)
+                    stack.callback(remove_if_empty, study.folder)
                 job_file = stack.enter_context(lease(study.folder))
         take_signals = stack.enter_context(stopping_promptly(study.folder, job_file))
-        _require_shared(study.folder, job_file, team)
+        require_shared(study.folder, job_file, team)
         store = Store(study.folder, team)
         with team.together():
-            _require_no_strangers(store)
+            require_no_strangers(store)
         model, sources = stack.enter_context(load_problem(study, team))
         take_signals()  # PETSc sets handlers of its own when it is imported.
         stack.enter_context(team.limit_threads())
@@ -201,36 +203,9 @@ def _adopt(
         if fresh:
             store.forget_failures()
         if team.rank == 0:
-            _remove_leftovers(study.folder)
+            remove_leftovers(study.folder)
         store.describe(identity)
         store.note(damage=store.damage)
-
-
-def _require_no_strangers(store: Store) -> None:
-    surrogate = store.folder.parent / SURROGATE
-    if store.identity is None and surrogate.exists():
-        raise InputError(
-            f"{surrogate} has no snapshots beside it, so it may belong to another study. "
-            "Move it away, or choose a new folder with --out."
-        )
-
-
-def _require_shared(folder: Path, job_file: Path | None, team: Team) -> None:
-    witness = team.broadcast(job_file)
-    with team.together():
-        if not _appears(witness):
-            raise InputError(
-                f"not every rank sees the same {folder}. "
-                "Choose a folder on a shared file system with --out."
-            )
-
-
-def _appears(path: Path) -> bool:
-    """Whether a file made on another node shows up here, which can take a moment."""
-    deadline = time.monotonic() + 60
-    while not path.exists() and time.monotonic() < deadline:
-        time.sleep(0.1)
-    return path.exists()
 
 
 def _require_same_dofs(model: Model, team: Team) -> None:
@@ -239,17 +214,3 @@ def _require_same_dofs(model: Model, team: Team) -> None:
             "the degrees of freedom differ between the ranks. The mesh and the function space "
             "must not depend on the rank, or on random numbers that have no seed."
         )
-
-
-def _remove_leftovers(folder: Path) -> None:
-    """Clear away the scratch files of jobs that were killed."""
-    for tickets in folder.glob(".tickets-*"):
-        shutil.rmtree(tickets, ignore_errors=True)
-    for pattern in (".*.????????.tmp", "*/.*.????????.tmp"):
-        for scratch in folder.glob(pattern):
-            scratch.unlink(missing_ok=True)
-
-
-def _remove_if_empty(folder: Path) -> None:
-    with suppress(OSError):
-        folder.rmdir()

@@ -19,9 +19,13 @@ STUDY = """\
 problem = "problem.py"
 samples = 30
 validation = 6
+method = "restarted"
 [parameters]
 a = { distribution = "uniform", low = 1, high = 2 }
 b = { distribution = "uniform", low = -1, high = 1 }
+[restarted]
+order = 12
+tol = 1e-6
 [outputs]
 folder = "out"
 report = false

@@ -43,7 +43,8 @@ def test_modules_and_data_of_the_problem_count_but_its_scratch_files_do_not(case
             if y[0] > 100:
                 import lazy
             Path("scratch.txt").write_text(str(y[0]))
-            return law.k * early * float(open("late.txt").read()) * float(open("scratch.txt").read())
+            late = float(open("late.txt").read())
+            return law.k * early * late * float(open("scratch.txt").read())
     """
     case.write("problem.py", problem)
     case.run()

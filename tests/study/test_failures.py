@@ -47,6 +47,12 @@ def test_quick_failures_on_one_rank_do_not_outvote_a_slow_success(case):
     assert case.summary["failed"] <= 15 and np.count_nonzero(case.calls[:, 0] == 1) > 0
 
 
+def test_a_success_that_comes_as_the_ranks_give_up_lets_the_run_go_on(case):
+    late = "time.sleep(0.1 if not rank else calls == 6)\nassert calls > 5"
+    case.run(ranks=2, during=late)
+    assert (case.summary["solved"], case.summary["failed"]) == (36, 10)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [

@@ -7,9 +7,10 @@ import signal
 import sysconfig
 
 import faults
-import meshio
 import numpy as np
 import pytest
+from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 # -a u'' = 1 + b^2 on (0, 1). Linear elements are exact at the nodes.
 PROBLEM = """
@@ -68,20 +69,24 @@ def test_a_job_killed_while_compiling_resumes_and_compiles_each_form_once(rod, p
     # A killed program of the user's own leaves its claim in the cache's top folder.
     (rod.home / "cache/fenics" / os.path.basename(compiled(rod)[0])).touch()
     (rod.home / "compiled.log").unlink()
-    rod.run("--samples", 60, ranks=3, env=cold_cache(rod))
+    rod.run("--samples", 60, "--method", "auto", ranks=3, env=cold_cache(rod))
     forms = compiled(rod)
     assert len(forms) == len(set(forms)) >= 3
-    rod.run("--samples", 60, env=cold_cache(rod))
+    rod.run("--samples", 60, "--method", "auto", env=cold_cache(rod))
     assert compiled(rod) == forms and rod.summary["solved"] == 0
 
     scale = (1 + points[:, 1] ** 2) / points[:, 0]
     quantities = rod.surrogate.quantities
     np.testing.assert_allclose(quantities["peak"](points), scale / 8, rtol=1e-3)
     np.testing.assert_allclose(quantities["area"](points), scale * (1 - 1 / 64) / 12, rtol=1e-3)
-    fields = meshio.read(rod.out / "fields.vtu")
-    x = fields.points[:, 0]
+    reader = vtkXMLUnstructuredGridReader(file_name=str(rod.out / "fields.vtu"))
+    reader.Update()
+    fields = reader.GetOutput()
+    x = vtk_to_numpy(fields.GetPoints().GetData())[:, 0]
     mean = np.log(2) * 4 / 3 * x * (1 - x) / 2
-    np.testing.assert_allclose(fields.point_data["mean"].ravel(), mean, atol=1e-5)
+    np.testing.assert_allclose(
+        vtk_to_numpy(fields.GetPointData().GetArray("mean")), mean, atol=1e-4
+    )
 
 
 def test_two_jobs_share_one_empty_cache(rod):

@@ -1,0 +1,91 @@
+"""Care of the output folder: that it is ours, is shared, has room, and is left tidy."""
+
+import errno
+import os
+import shutil
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ..errors import InputError
+from ..parallel import Team
+from .results import SURROGATE
+from .store import Store
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_VISIBLE_SECONDS = 60.0
+
+
+@contextmanager
+def reporting_full_disk(folder: Path) -> Iterator[None]:
+    """Turn running out of room into a message that says what to do."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in NO_ROOM:
+            raise
+        raise InputError(
+            f"the disk is full or a quota is used up while writing {error.filename or folder} "
+            f"({os.strerror(error.errno)}). The stored solves are safe. "
+            "Free some space and run the same command to resume."
+        ) from error
+
+
+@contextmanager
+def tickets_folder(folder: Path, team: Team) -> Iterator[Path]:
+    """An empty folder for `tickets.claim`, which lasts as long as the block. Collective."""
+    tickets = folder / team.broadcast(f".tickets-{uuid.uuid4().hex[:16]}")
+    with team.together(), reporting_full_disk(folder):
+        if team.rank == 0:
+            tickets.mkdir()
+    try:
+        yield tickets
+    finally:
+        if team.rank == 0:
+            shutil.rmtree(tickets, ignore_errors=True)
+
+
+def require_no_strangers(store: Store) -> None:
+    """Refuse to overwrite a surrogate that did not come from this store."""
+    surrogate = store.folder.parent / SURROGATE
+    if store.identity is None and surrogate.exists():
+        raise InputError(
+            f"{surrogate} has no snapshots beside it, so it may belong to another study. "
+            "Move it away, or choose a new folder with --out."
+        )
+
+
+def require_shared(folder: Path, job_file: Path | None, team: Team) -> None:
+    """Check that every rank sees the file that rank 0 has made in `folder`. Collective."""
+    witness = team.broadcast(job_file)
+    with team.together():
+        if not _appears(witness):
+            raise InputError(
+                f"not every rank sees the same {folder}. "
+                "Choose a folder on a shared file system with --out."
+            )
+
+
+def _appears(path: Path) -> bool:
+    """Whether a file made on another node shows up here, which can take a moment."""
+    deadline = time.monotonic() + _VISIBLE_SECONDS
+    while not path.exists() and time.monotonic() < deadline:
+        time.sleep(0.1)
+    return path.exists()
+
+
+def remove_leftovers(folder: Path) -> None:
+    """Clear away the scratch files of jobs that were killed."""
+    for tickets in folder.glob(".tickets-*"):
+        shutil.rmtree(tickets, ignore_errors=True)
+    for pattern in (".*.????????.tmp", "*/.*.????????.tmp"):
+        for scratch in folder.glob(pattern):
+            scratch.unlink(missing_ok=True)
+
+
+def remove_if_empty(folder: Path) -> None:
+    """Take back a folder that a refused run has made."""
+    with suppress(OSError):
+        folder.rmdir()
