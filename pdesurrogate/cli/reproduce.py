@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..errors import InputError, suggest
 
-_TRIALS, _QUICK_TRIALS, _QUICK_AUTO_TRIALS = 50, 3, 1
+_TRIALS, _QUICK_TRIALS, _QUICK_AUTO_TRIALS = 50, 2, 1
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

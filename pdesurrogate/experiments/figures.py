@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -20,13 +22,14 @@ from .sampler import RANDOM_POINTS
 _ZETA_LINES = (("#f0c24b", 3.6), ("#5fb89a", 2.6), (BLUE, 1.7), ("#3b1048", 0.8))
 _METHOD_COLOURS = {"restarted": BLUE, "auto": ORANGE}
 _RED = "#c4262e"
+_MATH: Any = {"text.parse_math": True}  # for the powers of ten on the axes
 
 
 def draw_history(path: Path, results: Results) -> None:
     """The error against the iteration, in the first trial."""
     case, plain = results.case, results.history(None)
     n = np.array(plain["iteration"])
-    with style():
+    with style(), rc_context(_MATH):
         figure = Figure(figsize=(9, 6.2), layout="constrained")
         panels = figure.subplots(2, 2, sharex=True, sharey=True)
         for rule, name in enumerate(_rule_names(results, case.history_level)):
@@ -51,7 +54,7 @@ def draw_history(path: Path, results: Results) -> None:
 def draw_samples(path: Path, results: Results) -> None:
     """The error against m, and for the scalar functions the run time."""
     case, m = results.case, np.array(results.sizes)
-    with style():
+    with style(), rc_context(_MATH):
         figure = Figure(figsize=(11 if case.scalar else 9, 3.8), layout="constrained")
         panels = figure.subplots(1, 3 if case.scalar else 2, sharex=True)
         panels[1].sharey(panels[0])
@@ -75,7 +78,7 @@ def draw_samples(path: Path, results: Results) -> None:
         for axes, name in zip(panels, _rule_names(results, case.level), strict=False):
             axes.set(title=f"Error; {name}", xlabel="samples m", ylabel="relative error")
         if case.scalar:
-            panels[2].set(title="Mean run time on one core", xlabel="samples m", ylabel="seconds")
+            panels[2].set(title="Mean processor time", xlabel="samples m", ylabel="seconds")
             panels[2].set_ylim(bottom=0)
         meaning = "geometric mean, and one standard deviation of the logarithm"
         _finish(figure, path, f"{case.name}: error against samples ({meaning})")
@@ -99,7 +102,6 @@ def _finish(figure: Figure, path: Path, title: str) -> None:
         axes.grid(color="#e6e9ed", lw=0.6)
         lines |= {line.get_label(): line for line in axes.get_lines()}
     figure.suptitle(title)
-    columns = len(lines) if len(lines) <= 6 else 4
-    figure.legend(handles=lines.values(), loc="outside lower center", ncols=columns, frameon=False)
+    figure.legend(handles=lines.values(), loc="outside lower center", ncols=3, frameon=False)
     with replacing(path) as scratch:
         figure.savefig(scratch, format="png", dpi=110)

@@ -56,7 +56,7 @@ def measure(piece: Piece, sampler: Sampler) -> dict[str, Any]:
     if isinstance(piece, History):
         return _history(piece, case, y, u, sampler.reference(case.history_level))
     reference = sampler.reference(case.level)
-    # Run times must not depend on how many ranks a job had, or a resumed one would mix them.
+    # Processor time on one thread hardly depends on the job, so a resumed run can share it.
     with threadpool_limits(1):
         if piece.method == "auto":
             return _auto(y, u, sampler.gram, reference)
@@ -93,10 +93,10 @@ def _history(
 
 
 def _restarted(case: Case, y: np.ndarray, u: np.ndarray, reference: Reference) -> dict[str, Any]:
-    started = time.perf_counter()
+    started = time.process_time()
     problem = PaperProblem(case, y, u, reference.inner)
     result = restarted(problem.lasso, step=1 / problem.norm, zeta=case.zeta)
-    seconds = time.perf_counter() - started
+    seconds = time.process_time() - started
     reduced = ReducedReference(reference, problem.modes)
     return problem.facts() | {
         "squares": reduced.squared_errors(problem.basis, [result.coefficients])[0].tolist(),
@@ -109,9 +109,9 @@ def _restarted(case: Case, y: np.ndarray, u: np.ndarray, reference: Reference) -
 def _auto(y: np.ndarray, u: np.ndarray, gram: Any, reference: Reference) -> dict[str, Any]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AccuracyWarning)
-        started = time.perf_counter()
+        started = time.process_time()
         surrogate = fit(y, u, gram=gram, method="auto")
-        seconds = time.perf_counter() - started
+        seconds = time.process_time() - started
     return {
         "terms": len(surrogate.indices),
         "squares": reference.squared_errors(surrogate).tolist(),

@@ -35,7 +35,10 @@ def reproduce(cases: Sequence[Case], effort: Effort, out: Path, team: Team) -> N
     """
     with team.together():
         if team.rank == 0:
-            _finished(out)  # Refuse a folder with other settings now, not after hours of work.
+            # Refuse pieces that were made with other settings now, not after hours of work.
+            _finished(out)
+            for case in cases:
+                Archive(out, case).missing(effort)
     for case in cases:
         archive, pieces = Archive(out, case), []
         with team.together():
@@ -71,7 +74,7 @@ def _share_out(pieces: Sequence[Piece], sampler: Sampler, archive: Archive, team
                     if tally.halted:
                         break
                 completed = True
-            finally:
+            finally:  # Every rank gets here, so this may communicate.
                 tally.finish(halt=not completed, meanwhile=show)
                 progress.close()
 
