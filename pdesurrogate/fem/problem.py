@@ -13,8 +13,16 @@ from .boundary import Dirichlet
 from .forms import check_rank, terminals
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _WeakForm:
+    bcs: Sequence[Dirichlet | fem.DirichletBC] = ()
+    norm: str | ufl.Form = "L2"
+    quantities: Mapping[str, Any] = field(default_factory=dict)
+    petsc_options: Mapping[str, Any] = field(default_factory=dict)
+
+
 @dataclass(frozen=True, eq=False)
-class Linear:
+class Linear(_WeakForm):
     """Find u with a(u, v) = L(v) for all v.
 
     Parameters
@@ -32,11 +40,6 @@ class Linear:
 
     a: ufl.Form
     L: ufl.Form
-    _: KW_ONLY
-    bcs: Sequence[Dirichlet | fem.DirichletBC] = ()
-    norm: str | ufl.Form = "L2"
-    quantities: Mapping[str, Any] = field(default_factory=dict)
-    petsc_options: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_rank(self.a, 2, "Linear's first argument, a,")
@@ -54,7 +57,7 @@ class Linear:
 
 
 @dataclass(frozen=True, eq=False)
-class Nonlinear:
+class Nonlinear(_WeakForm):
     """Find u with F(u; v) = 0 for all v, by Newton's method.
 
     Parameters
@@ -70,11 +73,6 @@ class Nonlinear:
 
     F: ufl.Form
     u: fem.Function
-    _: KW_ONLY
-    bcs: Sequence[Dirichlet | fem.DirichletBC] = ()
-    norm: str | ufl.Form = "L2"
-    quantities: Mapping[str, Any] = field(default_factory=dict)
-    petsc_options: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_rank(self.F, 1, "Nonlinear's first argument, F,")

@@ -131,22 +131,43 @@ class Tables:
         stand_ins = {}
         for part, columns in chosen.items():
             table, rows = rows[: len(columns) + 1], rows[len(columns) + 1 :]
-            table[1:] -= table[0]
             table[1:] /= _FAR
             stand_ins[part] = fem.Function(space)
             self._tables.append((table, columns, stand_ins[part].x.array))
         return stand_ins
 
     def _probe(self, part: Any) -> tuple[Any, dict[int, Any]]:
-        """The part at y = 0, and far along each axis of y that makes a difference."""
+        """The part at y = 0, and for each y_k in it, the terms that have y_k at y_k = _FAR."""
         count = len(self._y.value)
-        if self._y not in terminals(part):
-            return part, {}
-        offset, *probes = (
-            ufl.replace(part, {self._y: ufl.as_vector(point.tolist())})
-            for point in _FAR * np.eye(count + 1, count, k=-1)
-        )
-        return offset, {k: probe for k, probe in enumerate(probes) if not bool(probe == offset)}
+
+        def at(expression: Any, point: np.ndarray) -> Any:
+            return ufl.replace(expression, {self._y: ufl.as_vector(point.tolist())})
+
+        probes: dict[int, Any] = {}
+        for term in _terms(part):
+            for k in self._columns_in(term):
+                probes[k] = probes.get(k, 0) + at(term, _FAR * (np.arange(count) == k))
+        return at(part, np.zeros(count)), probes
+
+    def _columns_in(self, term: Any) -> list[int]:
+        columns: set[int] = set()
+        for node in unique_pre_traversal(term):
+            if any(operand is self._y for operand in node.ufl_operands):
+                index = node.ufl_operands[1][0] if isinstance(node, classes.Indexed) else None
+                if not isinstance(index, classes.FixedIndex):
+                    return list(range(len(self._y.value)))
+                columns.add(int(index))
+        return sorted(columns)
+
+
+def _terms(expression: Any) -> Iterator[Any]:
+    pending = [expression]
+    while pending:
+        node = pending.pop()
+        if isinstance(node, classes.Sum):
+            pending.extend(node.ufl_operands)
+        else:
+            yield node
 
 
 def _is_number(node: Any) -> bool:

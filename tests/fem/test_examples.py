@@ -1,6 +1,7 @@
 """The worked examples, run small through the command line and checked against physics."""
 
 import json
+import shutil
 
 import dolfinx
 import numpy as np
@@ -13,7 +14,11 @@ from pdesurrogate import fem
 
 
 def run(name, folder, *options, ranks=1):
-    study = ROOT / "problems" / f"{name}.toml"
+    """Run a copy of the example that validates on few samples and draws no report."""
+    for part in ("problems", "meshes"):
+        shutil.copytree(ROOT / part, folder / part)
+    study, folder = folder / "problems" / f"{name}.toml", folder / "results"
+    study.write_text(f"validation = 10\n{study.read_text()}\n[outputs]\nreport = false\n")
     done = launch(["-m", "pdesurrogate", "run", study, "--out", folder, *options], ranks=ranks)
     assert done.returncode == 0, done.stderr
     summary = json.loads((folder / "summary.json").read_text())

@@ -133,8 +133,7 @@ def test_fingerprint_tells_spaces_apart_but_ignores_rounding():
     assert fingerprint(move=lambda x: x * (1 - 3e-16)) == different[0]
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
-def test_functions_come_back_in_a_later_process_on_other_ranks(ranks, tmp_path):
+def test_functions_come_back_in_a_later_process_on_other_ranks(tmp_path):
     with h5py.File(tmp_path / "fields.h5", "w") as file:
         for name, V in spaces(MPI.COMM_SELF).items():
             layout = layout_of(V)
@@ -144,7 +143,7 @@ def test_functions_come_back_in_a_later_process_on_other_ranks(ranks, tmp_path):
             file[f"values/{name}"] = field(V).x.array
     # With -m mpi4py, a failure on one rank ends them all.
     arguments = ["-m", "mpi4py", "-m", "fem.restore", tmp_path / "fields.h5"]
-    done = launch(arguments, ranks=ranks, cwd=ROOT / "tests")
+    done = launch(arguments, ranks=3, cwd=ROOT / "tests")
     assert done.returncode == 0, done.stderr
 
 

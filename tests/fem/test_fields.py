@@ -87,6 +87,7 @@ def layered(domain, y):
     dx = domain.dx(degree=5)
     given = fem.random_field(y[:2], [1e-9 * ufl.sin(x[0]), ufl.cos(3 * x[1])], mean=3)
     smooth = fem.random_field(y[2:], fem.karhunen_loeve(domain, gaussian, 4), log=True)
+    given += 0.1 * ufl.dot(y[:], ufl.as_vector([0, 1, ufl.sin(x[1]), 0, x[0], 0]))
     step = ufl.conditional(ufl.sin(x[0]) < 0.5, y[1], y[2] ** 2)
     a = smooth * laplace(u, v) * dx + given * u * v * dx("square part") + given * u * v * domain.ds
     L = (ufl.grad(given)[1] + step) * v * dx + smooth * v * domain.ds("bottom")
