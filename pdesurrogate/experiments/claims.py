@@ -87,7 +87,7 @@ def _convergence(results: Results) -> Iterator[Claim]:
     for claim, squares in ratios.items():
         yield _judge(name, claim, _below(1), roots(squares[-1]) / plain_error, ".2g")
     if name in ("f2", "f4"):
-        yield _judge(name, f"Plain error {after}", _decade(1e-2), plain_error)
+        yield _judge(name, f"Limiting plain error, read {after}", _decade(1e-2), plain_error)
         errors = roots([results.history(zeta)["ergodic"] for zeta in ZETAS])
         spreads = np.fmax.reduce(errors.max(axis=0) / errors.min(axis=0))
         claim = "Largest ratio between the errors for the four ζ′, at any iteration"
