@@ -2,7 +2,10 @@
 
 import shutil
 
+import meshio
 import pytest
+
+from pdesurrogate.study.sources import mesh_files
 
 
 @pytest.mark.parametrize(
@@ -56,6 +59,12 @@ def test_modules_and_data_of_the_problem_count_but_its_scratch_files_do_not(case
     case.run("--trust-edits")
     case.run()
     assert case.summary["solved"] == 0
+
+
+def test_the_arrays_beside_an_xdmf_file_are_part_of_the_mesh(tmp_path):
+    path = tmp_path / "my part.xdmf"
+    meshio.write_points_cells(path, [[0, 0], [1, 0], [0, 1]], {"triangle": [[0, 1, 2]]})
+    assert mesh_files(path) == [path, path.with_suffix(".h5")]
 
 
 def test_damage_is_reported_once_and_only_the_lost_solves_are_repeated(

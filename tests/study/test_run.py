@@ -81,6 +81,14 @@ def test_a_budget_that_ends_first_is_said_plainly(finished):
     assert finished.surrogate.info["samples"] == 50
 
 
+def test_a_run_to_a_tolerance_resumes_at_the_batch_that_it_had_reached(finished):
+    budget = ("--tolerance", 1e-14, "--max-samples", 110)
+    finished.run(*budget, during="calls > 20 and os._exit(9)", code=9)
+    finished.run(*budget, code=3)
+    assert [stage["samples"] for stage in finished.summary["history"]] == [68, 102, 110]
+    assert len(finished.calls) == 110 - 30
+
+
 def test_a_good_estimate_does_not_meet_a_tolerance_that_fresh_samples_miss(case):
     spoil_validation = "u *= 1 + 0.5 * (30 < calls <= 36)"
     case.run("--tolerance", 0.05, "--max-samples", 40, during=spoil_validation, code=3)
