@@ -115,7 +115,7 @@ def _accuracy(results: Results) -> Iterator[Claim]:
 
 
 def _cost(results: Results) -> Iterator[Claim]:
-    name, sizes = results.case.name, results.sizes
+    name, sizes = results.case.name, results.sizes()
     if name in _NORMS:
         norm = results.over_trials("norm_of_A", 250).mean()
         yield _judge(name, "Mean norm of A at m = 250", _about(_NORMS[name]), [norm], ".1f")

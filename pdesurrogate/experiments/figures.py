@@ -53,12 +53,13 @@ def draw_history(path: Path, results: Results) -> None:
 
 def draw_samples(path: Path, results: Results) -> None:
     """The error against m, and for the scalar functions the run time."""
-    case, m = results.case, np.array(results.sizes)
+    case = results.case
     with style(), rc_context(_MATH):
         figure = Figure(figsize=(11 if case.scalar else 9, 3.8), layout="constrained")
         panels = figure.subplots(1, 3 if case.scalar else 2, sharex=True)
         panels[1].sharey(panels[0])
         for method in results.methods:
+            m = np.array(results.sizes(method))
             squares = np.array([results.over_trials("squares", size, method) for size in m])
             name = "auto" if method == "auto" else f"restarted, ζ′ = {case.zeta:.0e}"
             colour = _METHOD_COLOURS[method]

@@ -11,6 +11,7 @@ from .cases import Case
 
 ITERATIONS = 1000
 ZETAS = (1e-4, 1e-6, 1e-8, 1e-10)
+_QUICK_AUTO_SAMPLES = 1000  # its cost grows much faster than m
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,13 @@ class Effort:
     def iterations(self, case: Case) -> int:
         return case.quick_iterations if self.quick else ITERATIONS
 
+    def sizes(self, case: Case, method: str) -> list[int]:
+        if not self.quick:
+            return list(case.sizes)
+        return [m for m in case.quick_sizes if method != "auto" or m <= _QUICK_AUTO_SAMPLES]
+
     def pieces(self, case: Case) -> list[Piece]:
-        """All the work, with the shortest pieces last so that the ranks finish together."""
+        """All the work, with short pieces last so that the ranks finish together."""
         n = self.iterations(case)
         pieces: list[Piece] = [History(0, case.samples, zeta, n) for zeta in (None, *ZETAS)]
         if case.name == "f1":
@@ -68,16 +74,19 @@ class Effort:
             ]
         return pieces + [
             Fit(trial, m, method)
-            for m in reversed(case.quick_sizes if self.quick else case.sizes)
             for method, trials in (("auto", self.auto_trials), ("restarted", self.trials))
+            for m in reversed(self.sizes(case, method))
             for trial in range(trials)
         ]
 
     def describe(self, case: Case) -> str:
         """One line, for the reader of a figure or a table."""
+        largest = self.sizes(case, "auto")[-1]
+        capped = self.auto_trials and largest < self.sizes(case, "restarted")[-1]
+        auto = f"auto up to m = {largest}" if capped else "auto"
         return (
             f"{case.name}: {count_trials(self.trials)} of the paper's method, {self.auto_trials} "
-            f"of auto, histories of {self.iterations(case)} iterations"
+            f"of {auto}, histories of {self.iterations(case)} iterations"
             + (", fewer values of m (--quick)" if self.quick else "")
         )
 

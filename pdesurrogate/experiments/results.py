@@ -32,9 +32,8 @@ class Results:
     def methods(self) -> tuple[str, ...]:
         return ("restarted", "auto") if self.effort.auto_trials else ("restarted",)
 
-    @property
-    def sizes(self) -> list[int]:
-        return sorted({piece.m for piece in self.pieces if isinstance(piece, Fit)})
+    def sizes(self, method: str = "restarted") -> list[int]:
+        return self.effort.sizes(self.case, method)
 
     def history(self, zeta: float | None, trial: int = 0) -> dict[str, Any]:
         case = self.case

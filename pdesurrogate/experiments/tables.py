@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import csv
 from collections.abc import Iterable, Iterator
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -63,7 +62,7 @@ def trial_rows(results: Results) -> Iterator[Row]:
 
 def sample_rows(results: Results) -> Iterator[Row]:
     """A row of statistics for each method and m."""
-    for method, m in product(results.methods, results.sizes):
+    for method, m in ((method, m) for method in results.methods for m in results.sizes(method)):
         squares = results.over_trials("squares", m, method)
         row: Row = {"method": method, "m": m, "trials": len(squares)}
         for rule, errors in zip(RULES, roots(squares).T, strict=True):

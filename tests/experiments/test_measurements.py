@@ -79,11 +79,18 @@ def test_a_negative_square_is_kept_and_counted_and_never_averaged():
 
     fits = [{"squares": squares, "seconds": 1}, {"squares": [1e-4, 1e-4], "seconds": 1}]
     pieces = {Fit(trial, 10, "restarted"): result for trial, result in enumerate(fits)}
-    results = Results(CASES["f4"], Effort(2, 0, False), pieces)
+    results = Results(replace(CASES["f4"], sizes=(10,)), Effort(2, 0, False), pieces)
     (row,), (first, _) = sample_rows(results), trial_rows(results)
     assert row["negative_squares"] == results.negative_squares() == 1
     assert row["sparse_grid_mean"] == pytest.approx(1e-2)
     assert np.isnan(first["sparse_grid"]) and first["sparse_grid_squared"] == squares[0]
+
+
+def test_a_quick_run_says_where_it_leaves_auto_out():
+    effort, case = Effort(2, 1, True), CASES["f2"]
+    fits = {(piece.method, piece.m) for piece in effort.pieces(case) if isinstance(piece, Fit)}
+    assert {("restarted", 2000), ("auto", 1000)} <= fits and ("auto", 2000) not in fits
+    assert "2 trials of the paper's method, 1 of auto up to m = 1000" in effort.describe(case)
 
 
 def test_the_band_of_one_value_or_of_none():
