@@ -62,7 +62,8 @@ def trial_rows(results: Results) -> Iterator[Row]:
 
 def sample_rows(results: Results) -> Iterator[Row]:
     """A row of statistics for each method and m."""
-    for method, m in ((method, m) for method in results.methods for m in results.sizes(method)):
+    groups = [(method, m) for method in results.methods for m in results.sizes(method)]
+    for method, m in groups:
         squares = results.over_trials("squares", m, method)
         row: Row = {"method": method, "m": m, "trials": len(squares)}
         for rule, errors in zip(RULES, roots(squares).T, strict=True):
