@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -90,6 +90,13 @@ class Team:
         whole = np.empty_like(stacked)
         whole[np.argsort(np.arange(len(stacked)) % self.size, kind="stable")] = stacked
         return whole
+
+    def map(self, work: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
+        """`work` on each task, done by one rank each, with all results on all ranks."""
+        with self.together():
+            mine = [work(task) for task in tasks[self.rank :: self.size]]
+        shares = self.collect(mine)
+        return [shares[n % self.size][n // self.size] for n in range(len(tasks))]
 
     @contextmanager
     def together(self) -> Iterator[None]:

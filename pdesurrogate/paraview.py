@@ -10,7 +10,7 @@ import numpy as np
 
 from .atomic import replacing
 from .errors import InputError
-from .layout import Layout
+from .layout import VTK_TYPES, Layout
 
 _STORED_AS = {"Float64": "<f8", "Int64": "<i8", "UInt8": "u1"}
 
@@ -24,11 +24,12 @@ def write_vtu(
     mixed space becomes one array for each subspace, and a complex one two real arrays.
     """
     count, nodes = layout.cells.shape
-    # Readers take the nodes of Lagrange hexahedra in another order before version 2.2.
+    # Readers take the nodes of Lagrange hexahedra in another order before version 2.2, which
+    # some readers refuse.
     root = ElementTree.Element(
         "VTKFile",
         type="UnstructuredGrid",
-        version="2.2",
+        version="2.2" if layout.cell_type == VTK_TYPES["hexahedron"][1] else "1.0",
         byte_order="LittleEndian",
         header_type="UInt64",
     )

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+import io
 import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from ._version import __version__
 from .atomic import replacing
 from .errors import InputError
 from .expansion import Expansion
+from .hdf5 import h5py
 from .layout import Layout
 from .parameters import from_record, to_record
 
@@ -27,10 +28,13 @@ def write(path: str | os.PathLike[str], parts: Mapping[str, Any]) -> None:
     """Store a surrogate's fields, with those of its quantities nested in the same way."""
     if not Path(path).parent.is_dir():
         raise InputError(f"Cannot save {path}: the folder {Path(path).parent} does not exist.")
-    # Through a Python file, a full disk is an ordinary OSError and HDF5 takes no lock.
-    with replacing(path) as scratch, open(scratch, "w+b") as raw, h5py.File(raw, "w") as file:
+    # Built in memory, because HDF5 does not survive a full disk, and locks the files it opens.
+    image = io.BytesIO()
+    with h5py.File(image, "w") as file:
         file.attrs.update(format=FORMAT, version=VERSION, written_by=__version__)
         _write_group(file, parts)
+    with replacing(path) as scratch:
+        scratch.write_bytes(image.getvalue())
 
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:

@@ -133,6 +133,7 @@ def fit(
                 callback(n, surrogate(so_far, {"iterations": n}))
 
     _, m = team.offset(len(u))
+    info: dict[str, Any]
     if snapshots.constant.all():
         info = {"samples": m, "terms": 1, "choice": "a constant", "status": "converged"}
         return surrogate(snapshots.constant_expansion(), info)
@@ -168,7 +169,10 @@ def _reduce_and_solve(
 
 def _uselessness(samples: Samples, fitted: Fitted) -> str | None:
     error, spread = np.linalg.norm(fitted.errors), samples.spread()
-    if error < max(0.9 * spread, 1e-11):
+    count, misses = fitted.held_out
+    # On the very same samples, the comparison with the mean has far less noise.
+    beaten = misses >= 0.95 * samples.spread(count) and error >= spread / 2
+    if error < 1e-11 or not (beaten or error >= spread):
         return None
     return (
         f"The fit is no better than the mean of the samples: its estimated error is {error:.2g} "

@@ -39,7 +39,7 @@ class Settings:
 
 def default_order(m: int, d: int) -> int:
     """The order of a cross with several times as many terms as samples."""
-    return max(2, min(largest_order(int(np.clip(10 * m, 3000, 12_000)), d), 4 * m, 200))
+    return max(2, min(largest_order(int(np.clip(10 * m, 6000, 12_000)), d), 4 * m, 200))
 
 
 def choose_cross(order: int | None, m: int, d: int, width: int, memory: float) -> int:
@@ -104,6 +104,7 @@ def fit_lasso(samples: Samples, settings: Settings, watcher: Watcher | None = No
     folds = range(0, min(m, 25), size)
     trials = [_trial(*samples.split(first, first + size), basis, penalty) for first in folds]
     held_out = np.vstack([errors for _, errors in trials]) / sqrt(len(trials))
+    error = float(np.linalg.norm(held_out))
 
     def observe(n: int, last: np.ndarray, mean: np.ndarray) -> None:
         if watcher is not None:
@@ -112,7 +113,6 @@ def fit_lasso(samples: Samples, settings: Settings, watcher: Watcher | None = No
     observer = None if watcher is None else observe
     problem = lasso_problem(samples, basis, penalty)
     if settings.method == "srlasso":
-        error = float(np.linalg.norm(held_out))
         result = srlasso(
             problem,
             tol=settings.tol or 0.0,
@@ -137,8 +137,21 @@ def fit_lasso(samples: Samples, settings: Settings, watcher: Watcher | None = No
         "objective": result.objective,
     }
     if result.lower_bound is not None:
-        info["gap"] = max(0.0, 1 - result.lower_bound / result.objective)
-    return Fitted(basis.indices, result.coefficients, errors, info, _warning(settings, info))
+        info["gap"] = max(0.0, float(1 - result.lower_bound / result.objective))
+    tested = min(m, len(folds) * size), error
+    return Fitted(
+        basis.indices, result.coefficients, errors, tested, info, _warning(settings, info)
+    )
+
+
+def rough_lasso(samples: Samples, order: int | None) -> tuple[np.ndarray, np.ndarray]:
+    """The indices and coefficients of a solution just good enough to show the largest terms."""
+    m, d = samples.z.shape
+    basis = samples.basis(hyperbolic_cross(min(default_order(m, d), order or 10**9), d))
+    problem = lasso_problem(samples, basis, practical_penalty(m))
+    # Single precision would magnify the rounding that differs with the number of ranks.
+    result = srlasso(problem, enough=lambda _, __, gap: gap <= 0.2, iterations=30, single=False)
+    return basis.indices, result.coefficients
 
 
 def _trial(

@@ -43,16 +43,23 @@ class Samples:
     def basis(self, indices: np.ndarray) -> Basis:
         return Basis(self.families, indices)
 
-    def spread(self) -> float:
-        """The standard deviation of the values: the error of their mean. Collective."""
+    def spread(self, lots: int | None = None) -> float:
+        """How far the mean misses the values, or those with the lowest `lots`. Collective."""
         deviations = self.values - self.team.sum(self.values.sum(axis=0)) / self.count
-        return float(np.sqrt(self.team.sum(np.vdot(deviations, deviations)) / (self.count - 1)))
+        deviations = deviations if lots is None else deviations[self.lots < lots]
+        square = self.team.sum(np.vdot(deviations, deviations)) / (lots or self.count)
+        return float(np.sqrt(square * self.count / max(self.count - 1, 1)))
 
     def split(self, first: int, last: int) -> tuple[Samples, Samples]:
         """The samples whose lots are outside and inside [first, last)."""
         held = (first <= self.lots) & (self.lots < last)
         size = min(last, self.count) - first
         return self._part(~held, self.count - size), self._part(held, size)
+
+    def head(self, count: int) -> Samples:
+        """The `count` samples with the lowest lots, of samples that one rank holds."""
+        rows = np.sort(np.argsort(self.lots)[:count])
+        return self._part(rows, len(rows))
 
     def gathered(self) -> Samples:
         """All ranks' samples, for a rank to work on alone. Collective."""
@@ -74,6 +81,9 @@ class Fitted:
     coefficients : (N, r) array
     errors : (p, r) array
         errors* errors estimates the second moment of the error at a new point.
+    held_out : (int, float)
+        The samples with lots below the first were held out of trial fits, which missed them by
+        the second, as a root mean square.
     info : dict
         Becomes `Surrogate.info`.
     warning : str or None
@@ -82,5 +92,6 @@ class Fitted:
     indices: np.ndarray
     coefficients: np.ndarray
     errors: np.ndarray
+    held_out: tuple[int, float]
     info: dict[str, Any]
     warning: str | None = None

@@ -100,7 +100,7 @@ def from_scipy(distribution: Any) -> Parameter:
 
     if isinstance(distribution, scipy.stats.rv_continuous) and not distribution.shapes:
         distribution = distribution()
-    generator = getattr(distribution, "dist", None)
+    generator = getattr(distribution, "dist", distribution)
     if isinstance(generator, scipy.stats.rv_continuous):
         if type(getattr(scipy.stats, generator.name, None)) is not type(generator):
             return _tabulate(distribution.ppf)

@@ -64,3 +64,12 @@ def hyperbolic_cross(order: int, dimension: int | None) -> np.ndarray:
         level[np.arange(len(level)), last] = degree + 1
         levels.append(level)
     return np.concatenate(levels)
+
+
+def distinct(indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rows where each multi-index first appears, and each row's place among those."""
+    rows = np.ascontiguousarray(indices)
+    keys = rows.view(np.dtype((np.void, rows.itemsize * rows.shape[1]))).ravel()
+    _, first, place = np.unique(keys, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return first[order], np.argsort(order)[place]

@@ -49,16 +49,18 @@ class SquareRootLasso:
     def spectral_norm(self, tolerance: float = 1e-6) -> float:
         """|A|_2 by Lanczos steps on A* A. Collective."""
         N = self.A.shape[1]
-        vector = np.random.default_rng(0).standard_normal(N)
-        vectors, diagonal, beside = np.empty((0, N)), [], []
+        vector = np.random.default_rng(0).standard_normal((N,))
+        vectors = np.empty((0, N))
+        diagonal: list[float] = []
+        beside: list[float] = []
         for _ in range(min(N, 200)):
             vectors = np.vstack([vectors, vector / np.linalg.norm(vector)])
             vector = self.adjoint(self.A @ vectors[-1])
-            diagonal.append(vector @ vectors[-1])
+            diagonal.append(float(vector @ vectors[-1]))
             values, ritz = np.linalg.eigh(np.diag(diagonal) + np.diag(beside, -1))
             for _ in range(2):
                 vector = vector - (vectors @ vector) @ vectors
-            beside.append(np.linalg.norm(vector))
+            beside.append(float(np.linalg.norm(vector)))
             if self.team.broadcast(beside[-1] * abs(ritz[-1, -1]) <= tolerance * values[-1]):
                 break
         return float(np.sqrt(values[-1]))

@@ -26,8 +26,8 @@ _RELAXATION, _MOMENTUM = 1.5, 0.8
 _DORMANT = 1e-2  # a term whose leverage falls below this share of the gap leaves K until it grows
 
 
-def reweighting(problem: SquareRootLasso, start: Result | None = None) -> Iterator[Progress]:
-    """Yield ever better solutions. Collective."""
+def reweighting(problem: SquareRootLasso, start: Result | None, single: bool) -> Iterator[Progress]:
+    """Yield ever better solutions, forming K in `single` precision where allowed. Collective."""
     team = problem.team
     columns, B = by_columns(problem)
     mine = slice(team.rank, None, team.size)
@@ -43,7 +43,7 @@ def reweighting(problem: SquareRootLasso, start: Result | None = None) -> Iterat
     awake = eta > 0
     velocity = np.zeros(len(eta) + 1)
     relaxation = 1.0 if start is None else _RELAXATION
-    lower_bound, single = 0.0, True
+    lower_bound = 0.0
     while True:
         trace = team.sum(eta[awake] @ lengths2[awake])
         # Single precision halves the time, and will do while sigma is far above its rounding.

@@ -28,18 +28,20 @@ def srlasso(
     enough: Enough | None = None,
     start: Result | None = None,
     iterations: int | None = None,
+    single: bool = True,
     observer: Observer | None = None,
 ) -> Result:
     """Iterate until the relative duality gap is at most `tol`, or `enough` says so. Collective.
 
-    `start` is the solution of a nearby problem with the same terms.
+    `start` is the solution of a nearby problem with the same terms. Without `single`, no step
+    uses single precision.
     """
     C = np.zeros((problem.A.shape[1], problem.B.shape[1]))
     if problem.norm(problem.B) == 0:
         return Result(C, "converged", 0, problem.tail, problem.tail)
     best: Progress | None = None
     status, improved, smallest = "iteration limit", 0, np.inf
-    steps = islice(_steps(problem, start, polish=enough is None), iterations or _STEPS)
+    steps = islice(_steps(problem, start, single, polish=enough is None), iterations or _STEPS)
     for n, step in enumerate(steps, start=1):
         change, C = float(np.linalg.norm(step.coefficients - C)), step.coefficients
         if observer is not None:
@@ -62,11 +64,13 @@ def srlasso(
     return Result(best.coefficients, status, n, objective, best.lower_bound)
 
 
-def _steps(problem: SquareRootLasso, start: Result | None, polish: bool) -> Iterator[Progress]:
+def _steps(
+    problem: SquareRootLasso, start: Result | None, single: bool, polish: bool
+) -> Iterator[Progress]:
     _, m = problem.team.offset(len(problem.B))
     if min(m, problem.A.shape[1] + problem.B.shape[1]) > _LARGEST_SYSTEM:
         yield from first_order(problem, start)
-    for n, step in enumerate(reweighting(problem, start)):
+    for n, step in enumerate(reweighting(problem, start, single)):
         yield step
         terms = np.count_nonzero(step.coefficients.any(axis=1))
         # Newton's method needs the terms that matter, and pays off later the more there are.

@@ -1,0 +1,28 @@
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: setup demo test peers
+
+setup: .venv/.installed
+
+demo: setup
+	$(BIN)/pdesurrogate run f3
+
+test: .venv/.test-tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/python -m pytest -n 2 --dist worksteal
+
+# The other tools that benchmarks/ compares with.
+peers: setup
+	$(PIP) --editable '.[fenics,benchmarks]'
+
+.venv/.installed: pyproject.toml constraints.txt
+	@sh .ci/make-venv
+	$(PIP) --editable '.[fenics]'
+	@touch $@
+
+.venv/.test-tools: .venv/.installed
+	$(PIP) --editable '.[fenics,test]'
+	@touch $@

@@ -1,0 +1,93 @@
+"""Linear regression with a Gaussian prior: C_i ~ N(0, gamma_i), and noise of variance sigma."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import blas, cho_solve, lapack, qr, solve_triangular
+
+from .kernel import factorize, outer_sum
+from .problem import row_norms
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """What the samples say about the coefficients.
+
+    Attributes
+    ----------
+    coefficients : (N, r) array
+        The posterior mean.
+    leverages : (N,) array
+        From 0 to 1: how far the samples, and not the prior, decide each coefficient.
+    noise : float
+        The next estimate of sigma.
+    surprise : float
+        -2 log of the data's probability under this prior, up to a constant.
+    draws : (N, draws) array
+        Random deviations from the mean, distributed as the coefficients' errors.
+    """
+
+    coefficients: np.ndarray
+    leverages: np.ndarray
+    noise: float
+    surprise: float
+    draws: np.ndarray
+
+
+def posterior(
+    A: np.ndarray, B: np.ndarray, gamma: np.ndarray, sigma: float, draws: int = 0
+) -> Posterior:
+    """Solve for A (m, N) and B (m, r), with whichever of the m x m and N x N systems is smaller."""
+    m, N = A.shape
+    xi = np.random.default_rng(0).standard_normal((N + m, draws))
+    root = np.sqrt(gamma)[:, None]
+    solve = _by_samples if m < N else _by_terms
+    mean, leverages, noise, surprise, deviations = solve(A * root.T, B, sigma, xi)
+    return Posterior(root * mean, np.clip(leverages, 0, 1), noise, surprise, root * deviations)
+
+
+_Solution = tuple[np.ndarray, np.ndarray, float, float, np.ndarray]
+
+
+def _by_samples(W: np.ndarray, B: np.ndarray, sigma: float, xi: np.ndarray) -> _Solution:
+    """With L L* = W W* + sigma I and V = L^-1 W."""
+    m, N = W.shape
+    if sigma > 1e-11 * np.vdot(W.T, W.T) / m**0.5:
+        L, sigma = factorize(outer_sum(W.T, np.ones(N)), sigma)
+        inverse = lapack.dtrtri(L, lower=True)[0]
+        V = blas.dtrmm(1.0, inverse, W, lower=True, overwrite_b=True)
+        below = np.sqrt(sigma) * inverse
+    else:
+        # Forming W W* would lose whatever is below 1e-8 of the largest coefficient. With its
+        # rows sorted by size, a QR factorization keeps each row's own accuracy.
+        order = np.argsort(-row_norms(W.T), kind="stable")
+        stacked = np.vstack([W.T[order], np.sqrt(sigma) * np.eye(m)])
+        Q, R = qr(stacked, mode="economic", overwrite_a=True, check_finite=False)
+        L, V, below = R.T, Q[np.argsort(order)].T, Q[N:].T
+    U = solve_triangular(L, B, lower=True, check_finite=False)
+    noise = sigma * np.linalg.norm(below.T @ U) ** 2 / max(np.linalg.norm(below) ** 2, 1e-300)
+    surprise = 2 * np.log(np.abs(L.diagonal())).sum() + np.vdot(U, U)
+    deviations = xi[:N] - V.T @ (V @ xi[:N] + below @ xi[N:])
+    return V.T @ U, row_norms(V.T) ** 2, float(noise), float(surprise), deviations
+
+
+def _by_terms(W: np.ndarray, B: np.ndarray, sigma: float, xi: np.ndarray) -> _Solution:
+    """With R* R = W* W + sigma I."""
+    m, N = W.shape
+    M = W.T @ W
+    M[np.diag_indices(N)] += sigma
+    R, failed = lapack.dpotrf(M.T)
+    if failed or (R.diagonal() ** 2 / M.diagonal()).min() < 1e-6:  # nearly dependent columns
+        R = np.linalg.qr(np.vstack([W, np.sqrt(sigma) * np.eye(N)]), mode="r")
+    mean = np.zeros((N, B.shape[1]))
+    for _ in range(3):  # refinement wins back the digits that the normal equations lose
+        mean += cho_solve((R, False), W.T @ (B - W @ mean) - sigma * mean, check_finite=False)
+    inverse = np.sqrt(sigma) * lapack.dtrtri(R)[0]
+    leverages = 1 - row_norms(inverse) ** 2
+    misfit = np.linalg.norm(B - W @ mean) ** 2
+    volume = (m - N) * np.log(sigma) + 2 * np.log(np.abs(R.diagonal())).sum()
+    surprise = volume + misfit / sigma + np.vdot(mean, mean)
+    noise = misfit / max(m - leverages.sum(), 1e-3)
+    return mean, leverages, float(noise), float(surprise), inverse @ xi[:N]

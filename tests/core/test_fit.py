@@ -1,0 +1,149 @@
+import launch
+import numpy as np
+import pytest
+
+import pdesurrogate as ps
+from pdesurrogate.fitting import METHODS
+from pdesurrogate.solvers.posterior import posterior
+
+RNG = np.random.default_rng(0)
+Y = RNG.uniform(-1, 1, (30, 2))
+U = np.exp(Y)
+
+
+def errors(f, m, d, seed=0, **options):
+    """The true relative error of a fit, and its estimate."""
+    y, fresh = np.split(np.random.default_rng(seed).uniform(-1, 1, (m + 2000, d)), [m])
+    s, truth = ps.fit(y, f(y), **options), f(fresh)
+    return np.linalg.norm(s(fresh) - truth) / np.linalg.norm(truth), s.error_estimate
+
+
+def smooth(y):
+    return 1 / (2 + y @ 0.5 ** np.arange(y.shape[1]) / 2)
+
+
+def kink(y):
+    return np.abs(y[:, 0] + y[:, 1] / 2)
+
+
+def noisy(y):
+    return smooth(y) + 0.005 * np.random.default_rng(len(y)).standard_normal(len(y))
+
+
+@pytest.mark.parametrize(
+    ("f", "m", "d", "gain"),
+    [(smooth, 80, 2, 100), (smooth, 100, 12, 4), (kink, 120, 3, 1.5), (noisy, 120, 4, 1)],
+)
+def test_auto_beats_the_paper_s_method_and_both_know_their_error(f, m, d, gain):
+    auto, paper = errors(f, m, d), errors(f, m, d, method="restarted")
+    assert auto[0] * gain < paper[0]
+    for error, estimate in (auto, paper):
+        assert error / 5 < estimate < 5 * error
+
+
+def test_auto_finds_isolated_terms_of_high_degree():
+    def f(y):
+        return np.polynomial.legendre.legval(y[:, 0], [0] * 14 + [1]) + y[:, 1] * y[:, 2] * y[:, 3]
+
+    assert errors(f, 150, 4)[0] < 1e-10
+
+
+def test_auto_keeps_within_a_given_order():
+    assert (ps.fit(Y, U, order=6).indices + 1).prod(axis=1).max() == 6
+
+
+def test_auto_uses_all_of_many_samples():
+    error, estimate = errors(lambda y: np.cos(y @ [3, 2]), 2000, 2, order=150)
+    assert error < 1e-7 and estimate < 1e-6
+
+
+@pytest.mark.parametrize(("m", "N", "sigma"), [(20, 40, 1e-2), (20, 40, 1e-16), (40, 20, 1e-2)])
+def test_the_posterior_matches_its_formulas(m, N, sigma):
+    A, B, gamma = RNG.standard_normal((m, N)), RNG.standard_normal((m, 2)), RNG.random(N)
+    K = (A * gamma) @ A.T + sigma * np.eye(m)
+    gain = gamma[:, None] * np.linalg.solve(K, A).T
+    found = posterior(A, B, gamma, sigma, draws=20_000)
+    np.testing.assert_allclose(found.coefficients, gain @ B, atol=1e-9)
+    np.testing.assert_allclose(found.leverages, np.diag(gain @ A), atol=1e-9)
+    np.testing.assert_allclose(found.draws.var(axis=1), gamma * (1 - np.diag(gain @ A)), rtol=0.05)
+    assert found.surprise == pytest.approx(
+        np.linalg.slogdet(K)[1] + np.vdot(B, np.linalg.solve(K, B))
+    )
+
+
+def test_more_modes_are_taken_when_they_limit_the_accuracy():
+    x = np.linspace(-1, 1, 400)
+    y = np.random.default_rng(0).uniform(-1, 1, (400, 1))
+    s = ps.fit(y, np.exp(-200 * (x - y) ** 2), method="auto")
+    assert s.info["rank"] > 64
+    np.testing.assert_allclose(s(0.123), np.exp(-200 * (x - 0.123) ** 2), atol=1e-7)
+
+
+def test_columns_of_very_different_size_each_keep_their_accuracy():
+    y = np.random.default_rng(0).uniform(-1, 1, (80, 2))
+    s = ps.fit(y, np.exp(y) * [1e-9, 1e8], gram=np.diag([1e18, 1e-16]))
+    np.testing.assert_allclose(s([0.3, 0.3]), np.exp(0.3) * np.array([1e-9, 1e8]), rtol=1e-7)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_zero_and_constant_data(method):
+    zero = ps.fit(Y, 0 * U, method=method)
+    assert not zero.coefficients.any() and zero.error_estimate == 0 and zero(Y).shape == U.shape
+    s = ps.fit(Y, np.column_stack([U, np.full(30, 7.0)]), method=method, order=8)
+    assert (s.mean[2], s.variance[2]) == (7, 0)
+
+
+@pytest.mark.filterwarnings("ignore::pdesurrogate.AccuracyWarning")
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("y", [Y[:2], Y[:5], np.repeat(Y[:3], 4, axis=0), 0 * Y[:6]])
+def test_very_few_or_repeated_points_give_a_bounded_fit(method, y):
+    s = ps.fit(y, np.exp(y[:, 0]) + np.arange(len(y)) / 100, method=method, order=10)
+    assert np.abs(s(Y)).max() < 10 and 0 < s.error_estimate <= 1
+
+
+@pytest.mark.parametrize("method", ["auto", "srlasso"])
+def test_pure_noise_gets_a_warning(method):
+    rng = np.random.default_rng(1)
+    with pytest.warns(ps.AccuracyWarning, match="no better than the mean"):
+        ps.fit(rng.uniform(-1, 1, (100, 3)), 5 + rng.standard_normal(100), method=method)
+
+
+@pytest.mark.parametrize(
+    ("y", "u", "options", "words"),
+    [
+        (Y, np.where(np.arange(30)[:, None] == 4, np.nan, U), {}, r"NaN.*\[4\]"),
+        (np.where(Y > 0.9, np.nan, Y), U, {}, "is nan in row"),
+        (Y, U.T, {}, "one sample in each row"),
+        (Y[:1], U[:1], {}, "at least 2"),
+        (Y, U.astype(str), {}, "array of numbers"),
+        (Y, 1e200 * U, {}, "Rescale"),
+        (3 * Y, U, {}, '"y1".*outside the range'),
+        (Y, U, {"parameters": [ps.Uniform()]}, "2 columns"),
+        (Y, U, {"method": "restart"}, 'mean "restarted"'),
+        (Y, U, {"order": 0}, "positive whole"),
+        (Y, U, {"tol": np.nan}, "positive number"),
+        (Y, U, {"penalty": 0.1}, "takes no penalty"),
+        (np.tile(Y, 25), U, {"method": "srlasso", "order": 500}, "GB of memory"),
+        (Y, U, {"method": "restarted", "order": 10**12}, "GB of memory"),
+    ],
+)
+def test_bad_input_is_refused(y, u, options, words):
+    with pytest.raises(ps.InputError, match=words):
+        ps.fit(y, u, **options)
+
+
+def test_the_core_needs_no_fenics_or_mpi(tmp_path):
+    script = """
+import sys
+sys.modules.update(dict.fromkeys(["dolfinx", "dolfinx_solver", "petsc4py", "mpi4py", "ufl"]))
+import numpy as np, pdesurrogate as ps
+y = np.linspace(-1, 1, 20)
+ps.fit(y, y * y).save("s.h5")
+print(f"{ps.load('s.h5')(0.5):.6f}")
+"""
+    assert launch.launch(["-c", script], cwd=tmp_path).stdout == "0.250000\n"
+
+
+def test_dolfinx_may_be_imported_first():
+    script = "import dolfinx_solver, dolfinx.fem.petsc, pdesurrogate"
+    assert launch.launch(["-c", script]).returncode == 0
