@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
@@ -128,8 +128,16 @@ class Team:
         """Hold BLAS and OpenMP to this rank's cores. A lower limit that is already set stays."""
         cores = self.cores()
         controller = ThreadpoolController()
-        greedy = [pool["filepath"] for pool in controller.info() if pool["num_threads"] > cores]
-        with controller.select(filepath=greedy).limit(limits=cores):
+        with ExitStack() as limits:
+            for pool in controller.info():
+                # SciPy's wheel has a BLAS of its own, whose idle threads spin on the cores that
+                # NumPy's need; fits ran five times slower. The large products are NumPy's.
+                own = os.path.basename(os.path.dirname(pool["filepath"])) == "scipy.libs"
+                most = 1 if own else cores
+                if pool["num_threads"] > most:
+                    limits.enter_context(
+                        controller.select(filepath=pool["filepath"]).limit(limits=most)
+                    )
             yield
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..hilbert.inner import row_blocks
 from ..polynomials.index_sets import distinct, hyperbolic_cross, largest_order
 from ..solvers.posterior import posterior
 from ..solvers.problem import row_norms
@@ -45,16 +46,26 @@ class Prior:
 
 @dataclass(frozen=True)
 class Learnt:
-    """A polynomial, the prior that gave it, and the posterior's `draws` (N, p) and `noise`."""
+    """A polynomial, the prior that gave it, and how far off it is if that prior is right.
+
+    Attributes
+    ----------
+    draws : (N, p) array
+        draws draws* is the covariance of the coefficients.
+    noise : float
+        The standard deviation of what no term explains.
+    """
 
     prior: Prior
     coefficients: np.ndarray
     draws: np.ndarray
     noise: float
 
-    def expected_error(self) -> float:
-        """The root mean square error over all points, if the prior is right."""
-        return float(np.sqrt(np.vdot(self.draws, self.draws) + self.noise))
+    def expected_errors(self, samples: Samples, z: np.ndarray) -> np.ndarray:
+        """The root mean square error at each of the points z (n, d)."""
+        basis = samples.basis(self.prior.indices)
+        blocks = (basis.values(z[rows]) @ self.draws for rows in row_blocks(len(z), len(basis)))
+        return np.hypot(np.concatenate([row_norms(block) for block in blocks]), self.noise)
 
 
 def smooth_prior(m: int, d: int, order: int | None) -> Prior:
@@ -104,7 +115,7 @@ def learn(samples: Samples, prior: Prior, order: int | None, rounds: int) -> Lea
         prior = _exchange_terms(prior, len(B), order)
     C = scale * found.coefficients
     C[0] += mean
-    return Learnt(prior, C, scale * found.draws / np.sqrt(_DRAWS), scale**2 * prior.noise)
+    return Learnt(prior, C, scale * found.draws / np.sqrt(_DRAWS), scale * np.sqrt(prior.noise))
 
 
 def _scale(samples: Samples) -> float:

@@ -9,7 +9,6 @@ from math import ceil
 import numpy as np
 
 from ..polynomials.index_sets import distinct
-from ..solvers.problem import row_norms
 from .adaptive import Learnt, learn, smooth_prior, sparse_prior
 from .lasso import rough_lasso
 from .samples import Fitted, Samples
@@ -19,6 +18,12 @@ _HANDICAPS = {"smooth": 1.0, "sparse": 1.2}
 _HELD_OUT = 40  # samples in all, if five folds give that many
 _MOST_TRIAL_SAMPLES = 1200  # the law needs no more, and a round costs their number cubed
 _ROUNDS = 25
+_PROBES = 4000
+_TAILS = (
+    "The surrogate is uncertain far out in the tails of the parameters, where there is no sample. "
+    "Its predictions and quantiles hold, but the variance and the Sobol indices integrate over "
+    "those tails and may be off. Truncate the distributions, or sample the surrogate instead."
+)
 
 
 @dataclass(frozen=True)
@@ -53,7 +58,9 @@ def fit_auto(shared: Samples, order: int | None) -> Fitted:
     if m - size > _MOST_TRIAL_SAMPLES:  # a fit to all samples is costly now, and the choice clear
         kinds, rounds = [min(kinds, key=lambda kind: _HANDICAPS[kind] * misses[kind])], 2
     finals = team.map(lambda k: learn(samples, trials[k][0].learnt.prior, order, rounds), kinds)
-    errors = [_errors(final, trials[kind]) for kind, final in zip(kinds, finals, strict=True)]
+    errors = [
+        _errors(samples, final, trials[kind]) for kind, final in zip(kinds, finals, strict=True)
+    ]
     scores = [
         _HANDICAPS[k] * np.sqrt(misses[k] * _rms(e)) for k, e in zip(kinds, errors, strict=True)
     ]
@@ -71,22 +78,24 @@ def fit_auto(shared: Samples, order: int | None) -> Fitted:
         "status": "completed",
     }
     held_out = len(error), min(misses.values())
-    return Fitted(joined[rows], C, error / np.sqrt(len(error)), held_out, info)
+    everywhere = sum(shares[n] * np.linalg.norm(finals[n].draws) for n in chosen)
+    warning = _TAILS if everywhere > max(0.15 * samples.spread(), 5 * _rms(error)) else None
+    return Fitted(joined[rows], C, error / np.sqrt(len(error)), held_out, info, warning)
 
 
 def _trial(train: Samples, held: Samples, kind: str, order: int | None) -> _Trial:
     train = train.head(_MOST_TRIAL_SAMPLES)
     if kind == "smooth":
-        prior = smooth_prior(train.count, len(train.families), order)
+        prior = smooth_prior(train.count, len(train.parameters), order)
     else:
         prior = sparse_prior(train, *rough_lasso(train, order), order)
     learnt = learn(train, prior, order, _ROUNDS)
     A = held.basis(learnt.prior.indices).values(held.z)
-    expected = np.hypot(row_norms(A @ learnt.draws), np.sqrt(learnt.noise))
-    return _Trial(learnt, A @ learnt.coefficients - held.values, expected)
+    misses = A @ learnt.coefficients - held.values
+    return _Trial(learnt, misses, learnt.expected_errors(held, held.z))
 
 
-def _errors(final: Learnt, trials: list[_Trial]) -> np.ndarray:
+def _errors(samples: Samples, final: Learnt, trials: list[_Trial]) -> np.ndarray:
     """Rows (held out, r) that resemble the errors of `final` at random points.
 
     The posterior knows where the error is large, corners with no sample included, and how much
@@ -94,10 +103,11 @@ def _errors(final: Learnt, trials: list[_Trial]) -> np.ndarray:
     so the factor is drawn a little towards one.
     """
     ratios = np.vstack([trial.misses / trial.expected[:, None] for trial in trials])
-    before = np.exp(np.mean([np.log(trial.learnt.expected_error()) for trial in trials]))
-    return (
-        ratios * _rms(ratios) ** -min(0.3, 10 / len(ratios)) * min(final.expected_error(), before)
-    )
+    probes = samples.probes(_PROBES)
+    after = _rms(final.expected_errors(samples, probes))
+    before = [_rms(trial.learnt.expected_errors(samples, probes)) for trial in trials]
+    doubt = min(0.3, 10 / len(ratios))
+    return ratios / _rms(ratios) ** doubt * min(after, np.exp(np.mean(np.log(before))))
 
 
 def _shares(scores: np.ndarray) -> np.ndarray:

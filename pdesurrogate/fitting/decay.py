@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import expit, gammaln
 
 # How firmly the slope of each shared feature is held near zero, in the order of `_features`.
-_SHARED_STIFFNESS = np.array([1e-6, 0.01, 0.1, 1.0, 0.1, 0.1, 1.0, 1.0, 0.3, 0.3])
+_SHARED_STIFFNESS = np.array([1e-6, 0.01, 0.1, 1.0, 0.1, 0.1, 1.0, 1.0, 0.3, 0.3, 1.0])
 _SHARED = len(_SHARED_STIFFNESS)
 _MANY_PARAMETERS = 128
 
@@ -32,6 +32,7 @@ def _features(indices: np.ndarray) -> np.ndarray:
         total % 2,
         logs @ np.log1p(np.arange(d)),  # later parameters matter less, as in an expanded field
         logs @ (np.arange(d) / d) ** 2,
+        gammaln(total + 1),  # faster than geometric decay, as of an entire function
     ]
     own = [logs, indices, odd] if d <= _MANY_PARAMETERS else [logs]
     return np.column_stack([*shared, *own])

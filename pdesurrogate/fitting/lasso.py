@@ -103,8 +103,7 @@ def fit_lasso(samples: Samples, settings: Settings, watcher: Watcher | None = No
     size = int(np.clip(m // 10, 1, 200))
     folds = range(0, min(m, 25), size)
     trials = [_trial(*samples.split(first, first + size), basis, penalty) for first in folds]
-    held_out = np.vstack([errors for _, errors in trials]) / sqrt(len(trials))
-    error = float(np.linalg.norm(held_out))
+    error = sqrt(np.mean([np.vdot(misses, misses) for _, misses in trials]))
 
     def observe(n: int, last: np.ndarray, mean: np.ndarray) -> None:
         if watcher is not None:
@@ -116,7 +115,7 @@ def fit_lasso(samples: Samples, settings: Settings, watcher: Watcher | None = No
         result = srlasso(
             problem,
             tol=settings.tol or 0.0,
-            enough=None if settings.tol else settled(lambda _: error, gap=0.15, share=0.1),
+            enough=None if settings.tol else settled(lambda _: error, gap=0.2, share=0.1),
             start=trials[0][0],
             iterations=settings.iterations,
             observer=observer,
@@ -126,8 +125,14 @@ def fit_lasso(samples: Samples, settings: Settings, watcher: Watcher | None = No
 
     # The distance between two polynomials is exact, so it also sees the corners that hold no
     # sample, and an iteration that stopped short.
-    distances = np.vstack([trial.coefficients - result.coefficients for trial, _ in trials])
-    errors = np.vstack([held_out, _square_root(distances.T @ distances / len(trials))])
+    distances = (trial.coefficients - result.coefficients for trial, _ in trials)
+    parts = [
+        np.vstack([t[1], _square_root(D.T @ D)]) for t, D in zip(trials, distances, strict=True)
+    ]
+    # A trial that lost the only sample in a corner says little about the fit that has it.
+    limit = 5 * np.median([np.linalg.norm(part) for part in parts])
+    parts = [part for part in parts if np.linalg.norm(part) <= limit]
+    errors = np.vstack(parts) / sqrt(len(parts))
     info = {
         "choice": f"{settings.method} on the hyperbolic cross of order {order}",
         "order": order,

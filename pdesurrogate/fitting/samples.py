@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..parallel import Team
+from ..parameters import Parameter
 from ..polynomials.basis import Basis
-from ..polynomials.families import Family
 
 # Called on every rank with the iteration's number, the multi-indices and the coefficients.
 Watcher = Callable[[int, np.ndarray, np.ndarray], None]
@@ -32,7 +32,7 @@ class Samples:
         A seeded permutation of the numbers of all `count` samples, by which some are held out.
     """
 
-    families: list[Family]
+    parameters: list[Parameter]
     z: np.ndarray
     values: np.ndarray
     tail: float
@@ -41,7 +41,13 @@ class Samples:
     team: Team
 
     def basis(self, indices: np.ndarray) -> Basis:
-        return Basis(self.families, indices)
+        return Basis([parameter._family for parameter in self.parameters], indices)
+
+    def probes(self, count: int) -> np.ndarray:
+        """Standardized points (count, d) that stand for new ones: a centred Latin hypercube."""
+        levels, rng = (np.arange(count) + 0.5) / count, np.random.default_rng(0)
+        columns = (p._standardize(p.quantile(rng.permutation(levels))) for p in self.parameters)
+        return np.column_stack(list(columns))
 
     def spread(self, lots: int | None = None) -> float:
         """How far the mean misses the values, or those with the lowest `lots`. Collective."""

@@ -53,9 +53,9 @@ class Snapshots:
             raise InputError("Every parameter is fixed, yet u varies. Give one a distribution.")
         reduction = reduce(self.u, self.inner, self.team, delta, max_rank)
         rows, m = self.team.offset(len(self.u))
-        families = [parameter._family for parameter in self.parameters.values()]
+        parameters = list(self.parameters.values())
         samples = Samples(
-            [families[k] for k in self.varying],
+            [parameters[k] for k in self.varying],
             self.z[:, self.varying],
             np.ascontiguousarray(reduction.coordinates / reduction.norm).view(float),
             reduction.tail / reduction.norm,

@@ -3,27 +3,34 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import get_blas_funcs, lapack
+from scipy.linalg import lapack
 
-_BLOCK_ENTRIES = 2**19
+_BLOCK_ENTRIES = 2**23
+_CACHE_ENTRIES = 2**16
 
 
 def outer_sum(rows: np.ndarray, scales: np.ndarray, *, single: bool = False) -> np.ndarray:
-    """The lower triangle of W* W for W = diag(scales) rows, as a C-ordered array."""
+    """W* W for W = diag(scales) rows. Rows whose scale is zero cost nothing."""
     m = rows.shape[1]
     K = np.zeros((m, m), np.float32 if single else np.float64)
-    syrk = get_blas_funcs("syrk", (K,))
-    used, step = np.flatnonzero(scales), max(256, _BLOCK_ENTRIES // m)
-    for start in range(0, len(used), step):
-        block = used[start : start + step]
-        W = rows[block].astype(K.dtype, copy=False)
-        W *= scales[block, None].astype(K.dtype)
-        syrk(1.0, W.T, beta=1.0, c=K.T, overwrite_c=True)
+    used = np.flatnonzero(scales)
+    buffer = np.empty((min(len(used), _BLOCK_ENTRIES // m), m), K.dtype)
+    for start in range(0, len(used), max(len(buffer), 1)):
+        terms = used[start : start + len(buffer)]
+        W = buffer[: len(terms)]
+        step = 1 + _CACHE_ENTRIES // m
+        for part in (slice(n, n + step) for n in range(0, len(W), step)):
+            W[part] = rows[terms[part]]
+            W[part] *= scales[terms[part], None].astype(K.dtype)
+        K += W.T @ W
     return K
 
 
 def factorize(K: np.ndarray, sigma: float) -> tuple[np.ndarray, float]:
-    """The Cholesky factor L of K + sigma I, and sigma, raised if rounding in K requires it."""
+    """The Cholesky factor L of K + sigma I, and sigma, raised if rounding in K requires it.
+
+    Only the lower triangle of K is read.
+    """
     sigma = max(sigma, float(np.finfo(K.dtype).eps * K.diagonal().max()), 1e-30)
     while np.isfinite(sigma):
         shifted = K.astype(np.float64)

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas, cho_solve, lapack, qr, solve_triangular
+from scipy.linalg import cho_solve, lapack, solve_triangular
 
-from .kernel import factorize, outer_sum
+from .kernel import factorize
 from .problem import row_norms
 
 
@@ -55,16 +55,16 @@ def _by_samples(W: np.ndarray, B: np.ndarray, sigma: float, xi: np.ndarray) -> _
     """With L L* = W W* + sigma I and V = L^-1 W."""
     m, N = W.shape
     if sigma > 1e-11 * np.vdot(W.T, W.T) / m**0.5:
-        L, sigma = factorize(outer_sum(W.T, np.ones(N)), sigma)
+        L, sigma = factorize(W @ W.T, sigma)
         inverse = lapack.dtrtri(L, lower=True)[0]
-        V = blas.dtrmm(1.0, inverse, W, lower=True, overwrite_b=True)
+        V = _lower_times(inverse, W)
         below = np.sqrt(sigma) * inverse
     else:
         # Forming W W* would lose whatever is below 1e-8 of the largest coefficient. With its
         # rows sorted by size, a QR factorization keeps each row's own accuracy.
         order = np.argsort(-row_norms(W.T), kind="stable")
         stacked = np.vstack([W.T[order], np.sqrt(sigma) * np.eye(m)])
-        Q, R = qr(stacked, mode="economic", overwrite_a=True, check_finite=False)
+        Q, R = np.linalg.qr(stacked)
         L, V, below = R.T, Q[np.argsort(order)].T, Q[N:].T
     U = solve_triangular(L, B, lower=True, check_finite=False)
     noise = sigma * np.linalg.norm(below.T @ U) ** 2 / max(np.linalg.norm(below) ** 2, 1e-300)
@@ -73,17 +73,29 @@ def _by_samples(W: np.ndarray, B: np.ndarray, sigma: float, xi: np.ndarray) -> _
     return V.T @ U, row_norms(V.T) ** 2, float(noise), float(surprise), deviations
 
 
+def _lower_times(L: np.ndarray, W: np.ndarray) -> np.ndarray:
+    """L W for a lower triangular L, skipping most of its zeros."""
+    product = np.empty(W.shape)
+    for start in range(0, len(L), 128):
+        end = start + 128
+        np.matmul(L[start:end, :end], W[:end], out=product[start:end])
+    return product
+
+
 def _by_terms(W: np.ndarray, B: np.ndarray, sigma: float, xi: np.ndarray) -> _Solution:
     """With R* R = W* W + sigma I."""
     m, N = W.shape
     M = W.T @ W
     M[np.diag_indices(N)] += sigma
     R, failed = lapack.dpotrf(M.T)
-    if failed or (R.diagonal() ** 2 / M.diagonal()).min() < 1e-6:  # nearly dependent columns
-        R = np.linalg.qr(np.vstack([W, np.sqrt(sigma) * np.eye(N)]), mode="r")
-    mean = np.zeros((N, B.shape[1]))
-    for _ in range(3):  # refinement wins back the digits that the normal equations lose
-        mean += cho_solve((R, False), W.T @ (B - W @ mean) - sigma * mean, check_finite=False)
+    if not failed and lapack.dtrcon(R / np.sqrt(M.diagonal()))[0] > 1e-6:
+        mean = np.zeros((N, B.shape[1]))
+        for _ in range(3):  # refinement wins back the digits that the normal equations lose
+            mean += cho_solve((R, False), W.T @ (B - W @ mean) - sigma * mean, check_finite=False)
+    else:  # the columns are too nearly dependent for that
+        stacked = np.block([[W, B], [np.sqrt(sigma) * np.eye(N), np.zeros((N, B.shape[1]))]])
+        R, projected = np.hsplit(np.linalg.qr(stacked, mode="r")[:N], [N])
+        mean = solve_triangular(R, projected, check_finite=False)
     inverse = np.sqrt(sigma) * lapack.dtrtri(R)[0]
     leverages = 1 - row_norms(inverse) ** 2
     misfit = np.linalg.norm(B - W @ mean) ** 2

@@ -40,26 +40,23 @@ def reweighting(problem: SquareRootLasso, start: Result | None, single: bool) ->
     else:
         sizes = problem.penalties * row_norms(start.coefficients)
         eta, sigma = sizes[mine], max(start.objective - sizes.sum(), 0.0)
-    awake = eta > 0
     velocity = np.zeros(len(eta) + 1)
     relaxation = 1.0 if start is None else _RELAXATION
     lower_bound = 0.0
     while True:
-        trace = team.sum(eta[awake] @ lengths2[awake])
+        trace = team.sum(eta @ lengths2)
         # Single precision halves the time, and will do while sigma is far above its rounding.
         single = single and sigma > 1e-5 * trace / len(B) ** 0.5
-        K = outer_sum(columns, np.sqrt(eta) / penalties * awake, single=single)
+        K = outer_sum(columns, np.sqrt(eta) / penalties, single=single)
         L, sigma = factorize(team.sum(K), sigma)
         X = cho_solve((L.T, False), B, check_finite=False)
         C = columns @ X
         rho = np.append(row_norms(C) / penalties, np.linalg.norm(X))
-        C *= (eta * awake / penalties**2)[:, None]
+        C *= (eta / penalties**2)[:, None]
 
         worst = max(team.collect(rho.max()))
         lower_bound = max(lower_bound, float(np.vdot(X, B)) / worst)
-        objective = team.sum((eta * rho[:-1])[awake].sum()) + np.hypot(
-            sigma * rho[-1], problem.tail
-        )
+        objective = team.sum(eta @ rho[:-1]) + np.hypot(sigma * rho[-1], problem.tail)
         progress = Progress(team.interleave(C), float(objective), lower_bound)
         yield progress
 
@@ -70,10 +67,11 @@ def reweighting(problem: SquareRootLasso, start: Result | None, single: bool) ->
         if relaxation == 1:  # the first step only corrects the guess
             relaxation, velocity = _RELAXATION, 0 * velocity
         single = single and progress.gap > 1e-3
-        # L[-1, -1]^-2 is a diagonal entry of K^-1, and stands for the typical one.
-        floor = _DORMANT * max(progress.gap, 1e-12) * L[-1, -1] ** 2 / lengths2
-        awake = (eta > floor) | (rho[:-1] > 1)
-        eta = np.maximum(eta, floor) * awake
+        # The last pivots are close to diagonal entries of K^-1, and stand for the typical one.
+        floor = _DORMANT * max(progress.gap, 1e-12) / np.mean(L.diagonal()[-8:] ** -2) / lengths2
+        eta = np.where(rho[:-1] > 1, np.maximum(eta, floor), eta)
+        # A term near its threshold fades out slowly: switching it off and on would cycle.
+        eta[eta < floor * np.where(rho[:-1] < 0.8, 1, 1e-3)] = 0
 
 
 def by_columns(problem: SquareRootLasso) -> tuple[np.ndarray, np.ndarray]:

@@ -41,7 +41,9 @@ def srlasso(
         return Result(C, "converged", 0, problem.tail, problem.tail)
     best: Progress | None = None
     status, improved, smallest = "iteration limit", 0, np.inf
-    steps = islice(_steps(problem, start, single, polish=enough is None), iterations or _STEPS)
+    steps = islice(
+        _steps(problem, start, single, 20 if enough is None else 60), iterations or _STEPS
+    )
     for n, step in enumerate(steps, start=1):
         change, C = float(np.linalg.norm(step.coefficients - C)), step.coefficients
         if observer is not None:
@@ -65,7 +67,7 @@ def srlasso(
 
 
 def _steps(
-    problem: SquareRootLasso, start: Result | None, single: bool, polish: bool
+    problem: SquareRootLasso, start: Result | None, single: bool, newton_after: int
 ) -> Iterator[Progress]:
     _, m = problem.team.offset(len(problem.B))
     if min(m, problem.A.shape[1] + problem.B.shape[1]) > _LARGEST_SYSTEM:
@@ -74,6 +76,6 @@ def _steps(
         yield step
         terms = np.count_nonzero(step.coefficients.any(axis=1))
         # Newton's method needs the terms that matter, and pays off later the more there are.
-        ready = polish and n >= 20 + terms // 100 and terms <= _LARGEST_NEWTON_SYSTEM
+        ready = n >= newton_after + terms // 100 and terms <= _LARGEST_NEWTON_SYSTEM
         if problem.team.broadcast(ready):
             yield from interior_point(problem, step)

@@ -48,6 +48,18 @@ def test_auto_finds_isolated_terms_of_high_degree():
     assert errors(f, 150, 4)[0] < 1e-10
 
 
+def test_auto_is_stable_at_degrees_that_the_samples_barely_resolve():
+    x = np.linspace(-1, 1, 200)
+    assert errors(lambda y: np.exp(-200 * (x - y) ** 2), 400, 1)[0] < 1e-2
+
+
+def test_moments_that_depend_on_unsampled_tails_get_a_warning():
+    y = np.random.default_rng(0).lognormal(-1, 0.5, 200)
+    with pytest.warns(ps.AccuracyWarning, match="tails"):
+        s = ps.fit(y, np.cos(12 * y), parameters=[ps.LogNormal(-1, 0.5)])
+    assert s(0.4) == pytest.approx(np.cos(4.8), abs=1e-3)
+
+
 def test_auto_keeps_within_a_given_order():
     assert (ps.fit(Y, U, order=6).indices + 1).prod(axis=1).max() == 6
 
@@ -72,11 +84,11 @@ def test_the_posterior_matches_its_formulas(m, N, sigma):
 
 
 def test_more_modes_are_taken_when_they_limit_the_accuracy():
-    x = np.linspace(-1, 1, 400)
-    y = np.random.default_rng(0).uniform(-1, 1, (400, 1))
-    s = ps.fit(y, np.exp(-200 * (x - y) ** 2), method="auto")
-    assert s.info["rank"] > 64
-    np.testing.assert_allclose(s(0.123), np.exp(-200 * (x - 0.123) ** 2), atol=1e-7)
+    rng = np.random.default_rng(0)
+    y, W = rng.uniform(-1, 1, (201, 90)), rng.random((90, 120)) * 0.9 ** np.arange(90)[:, None]
+    s = ps.fit(y[1:], y[1:] @ W, method="srlasso", order=2)
+    assert s.info["rank"] == 90
+    np.testing.assert_allclose(s(y[0]), y[0] @ W, atol=1e-9)
 
 
 def test_columns_of_very_different_size_each_keep_their_accuracy():
