@@ -2,29 +2,15 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
 import numpy as np
 from scipy import sparse
 
-from ..datafiles.text import read_text
 from ..errors import InputError
 from ..parameters import Fixed, Parameter, Uniform, standardize
-from ..study.file import _parameters, _parse
 
 _FALSE_ALARM = 1e-4  # the chance that truly uniform samples fail one of the checks
 _FEW_OUTPUTS = 12
-
-
-def read_parameters(path: Path) -> dict[str, Parameter]:
-    """The [parameters] table of a TOML file, such as a study file."""
-    try:
-        document = {key.lower(): value for key, value in _parse(read_text(path)).items()}
-        if not isinstance(document.get("parameters"), dict):
-            raise InputError("it has no line [parameters] above the distributions. Add that.")
-        return _parameters(document["parameters"])
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def fixed_values(parameters: Mapping[str, Parameter]) -> dict[str, float | None]:

@@ -105,7 +105,8 @@ def _check_folder(folder: Path) -> None:
 def _read_samples(args: argparse.Namespace) -> tuple[Samples, dict[str, Parameter] | None]:
     from ..datafiles.samples import pair_samples
     from ..datafiles.tables import read_table
-    from .assumptions import fixed_values, locate_outliers, read_parameters
+    from ..study.file import read_parameters
+    from .assumptions import fixed_values, locate_outliers
 
     parameters = read_parameters(args.parameters) if args.parameters else None
     samples = pair_samples(
@@ -124,8 +125,7 @@ def _read_samples(args: argparse.Namespace) -> tuple[Samples, dict[str, Paramete
 def _summarise(
     args: argparse.Namespace, name: str, surrogate: Surrogate, samples: Samples
 ) -> dict[str, Any]:
-    from ..study.results import SUMMARY_VERSION
-    from ..study.run import _versions
+    from ..study.results import SUMMARY_VERSION, versions
 
     norm = "each output against its spread" if args.scale_outputs else "Euclidean"
     return {
@@ -147,7 +147,7 @@ def _summarise(
         "norm": f"Gram matrix {args.gram}" if args.gram else norm,
         "seed": args.seed,
         "ranks": 1,
-        "versions": _versions(),
+        "versions": versions(),
     }
 
 

@@ -3,9 +3,6 @@
 from importlib import import_module
 from importlib.util import find_spec
 
-# DOLFINx brings its own HDF5. Loaded first, it would take the place of the one in h5py's wheel.
-import h5py  # noqa: F401
-
 if find_spec("dolfinx") is None:
     raise ModuleNotFoundError(
         "Solving PDEs needs DOLFINx. Install pdesurrogate with the extra [fenics], "

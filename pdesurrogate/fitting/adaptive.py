@@ -99,6 +99,7 @@ def learn(samples: Samples, prior: Prior, order: int | None, rounds: int) -> Lea
         last = n == rounds or calm == 2
         A = samples.basis(prior.indices).values(samples.z)
         found = posterior(A, B, np.append(1.0, prior.variances[1:]), prior.noise, _DRAWS * last)
+        del A  # before the next one is made
         if last:
             break
         calm = calm + 1 if abs(surprise - found.surprise) < 0.5 + 0.01 * len(B) else 0

@@ -56,7 +56,8 @@ def fit_auto(shared: Samples, order: int | None) -> Fitted:
 
     kinds, rounds = list(trials), _ROUNDS
     if m - size > _MOST_TRIAL_SAMPLES:  # a fit to all samples is costly now, and the choice clear
-        kinds, rounds = [min(kinds, key=lambda kind: _HANDICAPS[kind] * misses[kind])], 2
+        kinds = [min(kinds, key=lambda kind: _HANDICAPS[kind] * misses[kind])]
+        rounds = 2 if m < 4000 else 1
     finals = team.map(lambda k: learn(samples, trials[k][0].learnt.prior, order, rounds), kinds)
     errors = [
         _errors(samples, final, trials[kind]) for kind, final in zip(kinds, finals, strict=True)

@@ -12,16 +12,15 @@ from itertools import count
 
 import numpy as np
 
-from .problem import Progress, Result, SquareRootLasso, row_norms, shrink
+from .problem import Progress, SquareRootLasso, row_norms, shrink
 
 _RELAXATION = 1.7
 
 
-def first_order(problem: SquareRootLasso, start: Result | None = None) -> Iterator[Progress]:
-    """Yield a solution after each round of steps. Collective."""
+def first_order(problem: SquareRootLasso, C: np.ndarray) -> Iterator[Progress]:
+    """Start from C, and yield a solution after each round of steps. Collective."""
     A, B, penalties = problem.A, problem.B, problem.penalties
     step = 0.95 / problem.spectral_norm(tolerance=1e-2)
-    C = np.zeros((A.shape[1], B.shape[1])) if start is None else start.coefficients
     AC = A @ C
     balance = problem.norm(AC - B) or 1e-16
     X = (B - AC) / balance

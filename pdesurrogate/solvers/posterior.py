@@ -39,12 +39,12 @@ class Posterior:
 def posterior(
     A: np.ndarray, B: np.ndarray, gamma: np.ndarray, sigma: float, draws: int = 0
 ) -> Posterior:
-    """Solve for A (m, N) and B (m, r), with whichever of the m x m and N x N systems is smaller."""
+    """Solve for A (m, N), which is overwritten, and B (m, r), by the smaller of two systems."""
     m, N = A.shape
     xi = np.random.default_rng(0).standard_normal((N + m, draws))
     root = np.sqrt(gamma)[:, None]
     solve = _by_samples if m < N else _by_terms
-    mean, leverages, noise, surprise, deviations = solve(A * root.T, B, sigma, xi)
+    mean, leverages, noise, surprise, deviations = solve(np.multiply(A, root.T, out=A), B, sigma, xi)
     return Posterior(root * mean, np.clip(leverages, 0, 1), noise, surprise, root * deviations)
 
 
@@ -87,8 +87,12 @@ def _by_terms(W: np.ndarray, B: np.ndarray, sigma: float, xi: np.ndarray) -> _So
     m, N = W.shape
     M = W.T @ W
     M[np.diag_indices(N)] += sigma
-    R, failed = lapack.dpotrf(M.T)
-    if not failed and lapack.dtrcon(R / np.sqrt(M.diagonal()))[0] > 1e-6:
+    lengths = np.sqrt(M.diagonal())
+    M /= lengths
+    M /= lengths[:, None]
+    R, failed = lapack.dpotrf(M.T, overwrite_a=True)
+    if not failed and lapack.dtrcon(R)[0] > 1e-6:
+        R *= lengths
         mean = np.zeros((N, B.shape[1]))
         for _ in range(3):  # refinement wins back the digits that the normal equations lose
             mean += cho_solve((R, False), W.T @ (B - W @ mean) - sigma * mean, check_finite=False)
@@ -96,10 +100,11 @@ def _by_terms(W: np.ndarray, B: np.ndarray, sigma: float, xi: np.ndarray) -> _So
         stacked = np.block([[W, B], [np.sqrt(sigma) * np.eye(N), np.zeros((N, B.shape[1]))]])
         R, projected = np.hsplit(np.linalg.qr(stacked, mode="r")[:N], [N])
         mean = solve_triangular(R, projected, check_finite=False)
-    inverse = np.sqrt(sigma) * lapack.dtrtri(R)[0]
+    volume = (m - N) * np.log(sigma) + 2 * np.log(np.abs(R.diagonal())).sum()
+    inverse = lapack.dtrtri(R, overwrite_c=True)[0]
+    inverse *= np.sqrt(sigma)
     leverages = 1 - row_norms(inverse) ** 2
     misfit = np.linalg.norm(B - W @ mean) ** 2
-    volume = (m - N) * np.log(sigma) + 2 * np.log(np.abs(R.diagonal())).sum()
     surprise = volume + misfit / sigma + np.vdot(mean, mean)
     noise = misfit / max(m - leverages.sum(), 1e-3)
     return mean, leverages, float(noise), float(surprise), inverse @ xi[:N]

@@ -14,6 +14,7 @@ from .reweighting import reweighting
 
 _LARGEST_SYSTEM = 4000  # beyond it, a Cholesky factorization costs more than the steps it saves
 _LARGEST_NEWTON_SYSTEM = 6000
+_THINNED_ROWS = 1000
 _STEPS = 500
 _PATIENCE = 40
 
@@ -66,12 +67,24 @@ def srlasso(
     return Result(best.coefficients, status, n, objective, best.lower_bound)
 
 
+def _from_few_rows(problem: SquareRootLasso, m: int) -> np.ndarray:
+    """A rough solution from a thinned problem, which saves the slow first half of the steps."""
+    (rows, _), stride = problem.team.offset(len(problem.B)), m // _THINNED_ROWS
+    kept = slice(-rows.start % stride, None, stride)
+    # Scaling the penalties down is scaling the rows up, and lambda grows as the rows get fewer:
+    # the two cancel.
+    A = np.asfortranarray(problem.A[kept])
+    thinned = SquareRootLasso(A, problem.B[kept], problem.penalties, problem.team)
+    return srlasso(thinned, enough=lambda _, __, gap: gap <= 0.3, iterations=30).coefficients
+
+
 def _steps(
     problem: SquareRootLasso, start: Result | None, single: bool, newton_after: int
 ) -> Iterator[Progress]:
     _, m = problem.team.offset(len(problem.B))
     if min(m, problem.A.shape[1] + problem.B.shape[1]) > _LARGEST_SYSTEM:
-        yield from first_order(problem, start)
+        C = _from_few_rows(problem, m) if start is None else start.coefficients
+        yield from first_order(problem, C)
     for n, step in enumerate(reweighting(problem, start, single)):
         yield step
         terms = np.count_nonzero(step.coefficients.any(axis=1))

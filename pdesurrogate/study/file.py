@@ -95,6 +95,17 @@ def read_study(source: str | os.PathLike[str]) -> Study:
         raise InputError(f"{path}: {error}") from None
 
 
+def read_parameters(path: Path) -> dict[str, Parameter]:
+    """The [parameters] table of a TOML file, such as a study file."""
+    try:
+        document = {key.lower(): value for key, value in _parse(read_text(path)).items()}
+        if not isinstance(document.get("parameters"), dict):
+            raise InputError("it has no line [parameters] above the distributions. Add that.")
+        return _parameters(document["parameters"])
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
 def _locate(source: str) -> tuple[Path, Path]:
     """The file, and the folder in which its results go."""
     path, builtin = Path(source).expanduser(), builtin_studies()

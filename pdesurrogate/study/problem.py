@@ -119,8 +119,8 @@ def _import_fem() -> Any:
         from ..fem import compile_cache, load  # noqa: F401
     except ImportError as error:
         raise InputError(
-            f"this problem needs DOLFINx, which cannot be imported ({error}). "
-            "Install pdesurrogate[fenics]; `pdesurrogate doctor` checks the installation."
+            f"this problem needs DOLFINx, which cannot be imported: {str(error).rstrip('.')}. "
+            "`pdesurrogate doctor` checks the installation."
         ) from None
     return fem
 

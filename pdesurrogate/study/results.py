@@ -2,9 +2,12 @@
 
 import json
 import os
+import platform
+import sys
 from pathlib import Path
 from typing import Any
 
+from .._version import __version__
 from ..atomic import replacing
 from ..errors import InputError
 from ..surrogate import Surrogate, load
@@ -13,6 +16,13 @@ from .store import VALIDATION, Snapshots, Store
 
 SUMMARY_VERSION = 1
 SURROGATE, SUMMARY, REPORT, FIELDS = "surrogate.h5", "summary.json", "report.html", "fields.vtu"
+_PACKAGES = ("numpy", "scipy", "h5py", "mpi4py", "petsc4py", "dolfinx")
+
+
+def versions() -> dict[str, str]:
+    """Of Python, this package and the libraries that are in use, for the summary."""
+    loaded = {name: sys.modules[name].__version__ for name in _PACKAGES if sys.modules.get(name)}
+    return {"pdesurrogate": __version__, "python": platform.python_version()} | loaded
 
 
 def write_summary(folder: Path, summary: dict[str, Any]) -> None:

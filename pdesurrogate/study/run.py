@@ -1,7 +1,6 @@
 """A whole run: solve what is missing, fit, check, and write the surrogate with its summary."""
 
 import math
-import platform
 import sys
 import time
 import warnings
@@ -12,19 +11,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .._version import __version__
 from ..errors import AccuracyWarning
 from ..surrogate import Surrogate
 from .assessment import attach_quantities, fit_field, validation_error
 from .design import fitted_points, validation_points
 from .failures import choose_retries, describe_failure, list_failures
-from .results import SUMMARY_VERSION, SURROGATE, write_summary
+from .results import SUMMARY_VERSION, SURROGATE, versions, write_summary
 from .store import FITTED, VALIDATION
 from .workspace import Workspace
 
 _GROWTH = 1.5
 _DEFAULT_BUDGET = 10
-_PACKAGES = ("numpy", "scipy", "h5py", "mpi4py", "petsc4py", "dolfinx")
 
 
 class Run:
@@ -168,7 +165,7 @@ class Run:
             "history": self._history,
             "files": [SURROGATE],
             "timings": self._timings,
-            "versions": _versions(),
+            "versions": versions(),
             "warnings": self._warnings,
         }
 
@@ -188,8 +185,3 @@ class Run:
             warnings.simplefilter("always", AccuracyWarning)
             yield
         self._warnings += dict.fromkeys(str(warning.message) for warning in caught)
-
-
-def _versions() -> dict[str, str]:
-    loaded = {name: sys.modules[name].__version__ for name in _PACKAGES if sys.modules.get(name)}
-    return {"pdesurrogate": __version__, "python": platform.python_version()} | loaded

@@ -36,7 +36,7 @@ for name, options in {
 rows = (y[mine], u[mine, 9].real) if len(y[mine]) else ([], [])
 results["scalar"] = ps.fit(*rows, comm=comm)(fresh)
 problem = SquareRootLasso(u[mine].real, y[mine], np.full(40, 0.05), Team(comm))
-results["first order"] = list(islice(first_order(problem), 3))[-1].coefficients
+results["first order"] = list(islice(first_order(problem, np.zeros((40, 3))), 3))[-1].coefficients
 np.savez(f"{sys.argv[1]}/{comm.rank}.npz", **results)
 
 last, threads = comm.rank == comm.size - 1, []

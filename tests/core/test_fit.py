@@ -74,7 +74,7 @@ def test_the_posterior_matches_its_formulas(m, N, sigma):
     A, B, gamma = RNG.standard_normal((m, N)), RNG.standard_normal((m, 2)), RNG.random(N)
     K = (A * gamma) @ A.T + sigma * np.eye(m)
     gain = gamma[:, None] * np.linalg.solve(K, A).T
-    found = posterior(A, B, gamma, sigma, draws=20_000)
+    found = posterior(A.copy(), B, gamma, sigma, draws=20_000)
     np.testing.assert_allclose(found.coefficients, gain @ B, atol=1e-9)
     np.testing.assert_allclose(found.leverages, np.diag(gain @ A), atol=1e-9)
     np.testing.assert_allclose(found.draws.var(axis=1), gamma * (1 - np.diag(gain @ A)), rtol=0.05)

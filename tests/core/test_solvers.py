@@ -141,7 +141,7 @@ def test_the_matrix_free_algorithm_brackets_the_minimum(options):
         SquareRootLasso(case.A, case.B @ case.root.T, case.lam * case.w),
         case.minimum(),
     )
-    for step, _ in zip(first_order(problem), range(300), strict=False):
+    for step, _ in zip(first_order(problem, np.zeros((len(case.w), 4))), range(300), strict=False):
         assert step.lower_bound - 1e-8 <= minimum <= step.objective + 1e-8
         if step.gap < 1e-6:
             return
@@ -167,6 +167,13 @@ def test_scaling_the_data_scales_the_result(method, scale):
 def test_a_missed_tolerance_is_reported(method, options):
     with pytest.warns(ps.AccuracyWarning, match="short of its tolerance"):
         assert Case().fit(method, **options).info["status"] != "converged"
+
+
+def test_srlasso_with_too_many_samples_and_terms_for_a_direct_solve():
+    y = np.random.default_rng(0).uniform(-1, 1, (4400, 90))
+    s = ps.fit(y[100:], np.exp(y[100:, :4].sum(axis=1) / 10), method="srlasso", order=4)
+    assert len(s.indices) > 4000 and s.info["status"] == "converged"
+    np.testing.assert_allclose(s(y[:100]), np.exp(y[:100, :4].sum(axis=1) / 10), atol=5e-3)
 
 
 def test_srlasso_recovers_a_sparse_polynomial():
