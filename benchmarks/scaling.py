@@ -43,6 +43,7 @@ def fit_stored(folder, options, repeats):
     for _ in range(repeats):
         team.collect(None)
         start = time.perf_counter()
+        s = None  # the last one must not count towards the peak
         s = ps.fit(y, u, gram=gram, comm=comm, **options)
         times.append(time.perf_counter() - start)
     if team.rank == 0:
@@ -74,8 +75,13 @@ def ranks(cases, folder):
     store(folder, cases.sample("f4", 1000, seed=0))
     cases.print_head("f4, m=1000", "one rank", "two ranks", "speed-up")
     for options in (SRLASSO, {"method": "restarted", "order": 11, "tol": 1e-4}, {"method": "auto"}):
-        repeats = 7 if options is SRLASSO else 1
-        one, two = (child(folder, options, ranks=n, repeats=repeats)["seconds"] for n in (1, 2))
+        # In turns, so that a slow spell of the machine does not fall on one side.
+        repeats = 3 if options is SRLASSO else 1
+        turns = [
+            [child(folder, options, ranks=n, repeats=repeats)["seconds"] for n in (1, 2)]
+            for _ in range(2 * repeats + 1)
+        ]
+        one, two = np.median(turns, axis=0)
         cases.print_row(options["method"], f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}")
 
 
@@ -85,7 +91,7 @@ def mesh(cases, folder):
         size = store(folder, cases.sample("f3", 250, seed=0, cells=cells))
         for method in ("srlasso", "restarted", "auto"):
             watch = {} if method == "auto" else {"order": 185, "watch": True}
-            got = child(folder, {"method": method} | watch)
+            got = child(folder, {"method": method} | watch, repeats=3)
             step = f"{1e3 * got['step']:.2f} ms" if got["step"] else ""
             memory = f"{got['peak'] / 1e6:.0f} MB / {size / 1e6:.0f} MB"
             cells_ = (method, got["rank"], f"{got['seconds']:.2f} s", step, memory)

@@ -83,7 +83,9 @@ def against_plain_loop(samples):
 def on_two_ranks(samples):
     mpirun = shutil.which("mpirun", path=Path(sys.executable).parent) or "mpirun"
     job = [sys.executable, __file__, "--share", "--samples", str(samples)]
-    one, two = (float(subprocess.check_output([mpirun, "-n", n, *job])) for n in "12")
+    # In turns, so that a slow spell of the machine does not fall on one side.
+    turns = [[subprocess.check_output([mpirun, "-n", n, *job]) for n in "12"] for _ in range(7)]
+    one, two = np.median(np.array(turns).astype(float), axis=0)
     print(f"f4, {samples} solves: one rank {one:.2f} s, two {two:.2f} s, {one / two:.2f}x")
 
 

@@ -86,10 +86,11 @@ class Team:
         """The whole array, of which each rank holds the rows rank, rank + size, ..."""
         if self.size == 1:
             return rows
-        stacked = self.stack(rows)
-        whole = np.empty_like(stacked)
-        whole[np.argsort(np.arange(len(stacked)) % self.size, kind="stable")] = stacked
-        return whole
+        counts = self.collect(len(rows))
+        shares = np.empty((self.size, counts[0], *rows.shape[1:]), rows.dtype)
+        shares[self.rank, : len(rows)] = rows
+        self.comm.Allgather(_in_place(), shares)
+        return shares.swapaxes(0, 1).reshape(-1, *rows.shape[1:])[: sum(counts)]
 
     def map(self, work: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
         """`work` on each task, done by one rank each, with all results on all ranks."""
@@ -139,6 +140,12 @@ class Team:
                         controller.select(filepath=pool["filepath"]).limit(limits=most)
                     )
             yield
+
+
+def _in_place() -> Any:
+    from mpi4py import MPI  # loaded already, if there is a communicator
+
+    return MPI.IN_PLACE
 
 
 def _describe(error: Exception) -> str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from math import ceil, log, sqrt
 
@@ -15,12 +14,11 @@ from ..polynomials.index_sets import cross_size, hyperbolic_cross, largest_order
 from ..solvers.primal_dual import primal_dual
 from ..solvers.problem import Observer, Result, SquareRootLasso
 from ..solvers.restarted import restarted
-from ..solvers.srlasso import Enough, srlasso
+from ..solvers.srlasso import ROUGH, Goal, srlasso
 from .checks import memory_share
 from .samples import Fitted, Samples, Watcher
 
 DEFAULT_ZETA = 1e-8
-_NOISE = 1e-12  # a change of the coefficients below this is rounding
 
 
 @dataclass(frozen=True)
@@ -71,23 +69,6 @@ def lasso_problem(samples: Samples, basis: Basis, penalty: float) -> SquareRootL
     return SquareRootLasso(A, samples.values / root, penalties, samples.team, samples.tail)
 
 
-def settled(error: Callable[[np.ndarray], float], gap: float, share: float) -> Enough:
-    """Stop when no term is far from its optimum and the last change is a `share` of the error.
-
-    The duality gap watches the small terms that are still growing, whatever their size. A change
-    that more than halves in one step is the onset of exact recovery, which is worth following.
-    """
-    changes = [0.0]
-
-    def enough(C: np.ndarray, change: float, current_gap: float) -> bool:
-        changes.append(change)
-        if change <= _NOISE:
-            return bool(C.any()) or current_gap <= 1e-6
-        return current_gap <= gap and 0.4 * changes[-2] < change <= share * error(C)
-
-    return enough
-
-
 def fit_lasso(samples: Samples, settings: Settings, watcher: Watcher | None = None) -> Fitted:
     """Collective."""
     team, m, (_, d), r = samples.team, samples.count, samples.z.shape, samples.values.shape[1]
@@ -114,8 +95,7 @@ def fit_lasso(samples: Samples, settings: Settings, watcher: Watcher | None = No
     if settings.method == "srlasso":
         result = srlasso(
             problem,
-            tol=settings.tol or 0.0,
-            enough=None if settings.tol else settled(lambda _: error, gap=0.2, share=0.1),
+            Goal(settings.tol) if settings.tol else Goal(0.2, lambda _: error / 10),
             start=trials[0][0],
             iterations=settings.iterations,
             observer=observer,
@@ -155,7 +135,7 @@ def rough_lasso(samples: Samples, order: int | None) -> tuple[np.ndarray, np.nda
     basis = samples.basis(hyperbolic_cross(min(default_order(m, d), order or 10**9), d))
     problem = lasso_problem(samples, basis, practical_penalty(m))
     # Single precision would magnify the rounding that differs with the number of ranks.
-    result = srlasso(problem, enough=lambda _, __, gap: gap <= 0.2, iterations=30, single=False)
+    result = srlasso(problem, ROUGH, iterations=30, single=False)
     return basis.indices, result.coefficients
 
 
@@ -166,7 +146,7 @@ def _trial(
     test = lasso_problem(held, basis, penalty)
     result = srlasso(
         lasso_problem(train, basis, penalty),
-        enough=settled(lambda C: test.norm(test.A @ C - test.B), gap=0.4, share=0.3),
+        Goal(0.4, lambda C: 0.3 * test.norm(test.A @ C - test.B)),
         iterations=60,
     )
     return result, held.team.triangle(test.A @ result.coefficients - test.B)

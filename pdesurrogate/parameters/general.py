@@ -100,8 +100,8 @@ def from_scipy(distribution: Any) -> Parameter:
 
     if isinstance(distribution, scipy.stats.rv_continuous) and not distribution.shapes:
         distribution = distribution()
-    generator = getattr(distribution, "dist", distribution)
-    if isinstance(generator, scipy.stats.rv_continuous):
+    if hasattr(distribution, "dist") and hasattr(distribution, "pdf"):
+        generator = distribution.dist
         if type(getattr(scipy.stats, generator.name, None)) is not type(generator):
             return _tabulate(distribution.ppf)
         names = [*(generator.shapes or "").replace(",", " ").split(), "loc", "scale"]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import get_lapack_funcs
 
 _BLOCK_ENTRIES = 2**23
 _CACHE_ENTRIES = 2**16
@@ -32,10 +32,11 @@ def factorize(K: np.ndarray, sigma: float) -> tuple[np.ndarray, float]:
     Only the lower triangle of K is read.
     """
     sigma = max(sigma, float(np.finfo(K.dtype).eps * K.diagonal().max()), 1e-30)
+    potrf = get_lapack_funcs("potrf", (K,))
     while np.isfinite(sigma):
-        shifted = K.astype(np.float64)
+        shifted = K.copy()
         shifted[np.diag_indices(len(K))] += sigma
-        U, failed = lapack.dpotrf(shifted.T, overwrite_a=True)
+        U, failed = potrf(shifted.T, overwrite_a=True)
         if not failed:
             return U.T, sigma
         sigma *= 4

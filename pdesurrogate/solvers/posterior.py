@@ -44,7 +44,9 @@ def posterior(
     xi = np.random.default_rng(0).standard_normal((N + m, draws))
     root = np.sqrt(gamma)[:, None]
     solve = _by_samples if m < N else _by_terms
-    mean, leverages, noise, surprise, deviations = solve(np.multiply(A, root.T, out=A), B, sigma, xi)
+    mean, leverages, noise, surprise, deviations = solve(
+        np.multiply(A, root.T, out=A), B, sigma, xi
+    )
     return Posterior(root * mean, np.clip(leverages, 0, 1), noise, surprise, root * deviations)
 
 

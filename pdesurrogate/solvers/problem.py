@@ -106,7 +106,7 @@ class Progress:
 
     @property
     def gap(self) -> float:
-        return 1 - self.lower_bound / self.objective
+        return 1 - self.lower_bound / self.objective if self.objective else 0.0
 
 
 # Called on every rank with the iteration's number, its coefficients and their ergodic mean.

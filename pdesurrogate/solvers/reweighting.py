@@ -22,6 +22,7 @@ from scipy.linalg import cho_solve
 from .kernel import factorize, outer_sum
 from .problem import Progress, Result, SquareRootLasso, row_norms
 
+_BAND = 128
 _RELAXATION, _MOMENTUM = 1.5, 0.8
 _DORMANT = 1e-2  # a term whose leverage falls below this share of the gap leaves K until it grows
 
@@ -48,8 +49,10 @@ def reweighting(problem: SquareRootLasso, start: Result | None, single: bool) ->
         # Single precision halves the time, and will do while sigma is far above its rounding.
         single = single and sigma > 1e-5 * trace / len(B) ** 0.5
         K = outer_sum(columns, np.sqrt(eta) / penalties, single=single)
-        L, sigma = factorize(team.sum(K), sigma)
-        X = cho_solve((L.T, False), B, check_finite=False)
+        for end in range(_BAND, len(K) + _BAND, _BAND):  # only the lower triangle is needed
+            K[end - _BAND : end, :end] = team.sum(K[end - _BAND : end, :end])
+        L, sigma = factorize(K, sigma)
+        X = cho_solve((L.T, False), B.astype(L.dtype), check_finite=False).astype(float)
         C = columns @ X
         rho = np.append(row_norms(C) / penalties, np.linalg.norm(X))
         C *= (eta / penalties**2)[:, None]
@@ -68,7 +71,12 @@ def reweighting(problem: SquareRootLasso, start: Result | None, single: bool) ->
             relaxation, velocity = _RELAXATION, 0 * velocity
         single = single and progress.gap > 1e-3
         # The last pivots are close to diagonal entries of K^-1, and stand for the typical one.
-        floor = _DORMANT * max(progress.gap, 1e-12) / np.mean(L.diagonal()[-8:] ** -2) / lengths2
+        floor = (
+            _DORMANT
+            * max(progress.gap, 1e-12)
+            / np.mean(L.diagonal()[-8:].astype(float) ** -2)
+            / lengths2
+        )
         eta = np.where(rho[:-1] > 1, np.maximum(eta, floor), eta)
         # A term near its threshold fades out slowly: switching it off and on would cycle.
         eta[eta < floor * np.where(rho[:-1] < 0.8, 1, 1e-3)] = 0

@@ -9,7 +9,7 @@ from pdesurrogate.polynomials.families import LEGENDRE
 from pdesurrogate.polynomials.index_sets import hyperbolic_cross
 from pdesurrogate.solvers.first_order import first_order
 from pdesurrogate.solvers.problem import SquareRootLasso
-from pdesurrogate.solvers.srlasso import srlasso
+from pdesurrogate.solvers.srlasso import Goal, srlasso
 
 
 class Case:
@@ -130,7 +130,7 @@ def test_the_solution_is_zero_from_the_critical_penalty_on():
     sizes = []
     for factor in (0.98, 1.02):
         problem = SquareRootLasso(case.A, case.B, factor * critical.max() * case.w)
-        sizes.append(np.abs(srlasso(problem, tol=1e-9).coefficients).max())
+        sizes.append(np.abs(srlasso(problem, Goal(1e-9)).coefficients).max())
     assert sizes[0] > 1e-2 and sizes[1] < 1e-6
 
 
