@@ -102,7 +102,8 @@ def from_scipy(distribution: Any) -> Parameter:
         distribution = distribution()
     if hasattr(distribution, "dist") and hasattr(distribution, "pdf"):
         generator = distribution.dist
-        if type(getattr(scipy.stats, generator.name, None)) is not type(generator):
+        namesake = vars(scipy.stats).get(generator.name)
+        if namesake.__class__ is not generator.__class__:
             return _tabulate(distribution.ppf)
         names = [*(generator.shapes or "").replace(",", " ").split(), "loc", "scale"]
         arguments = dict(zip(names, distribution.args, strict=False)) | distribution.kwds

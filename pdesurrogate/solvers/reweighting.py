@@ -22,7 +22,7 @@ from scipy.linalg import cho_solve
 from .kernel import factorize, outer_sum
 from .problem import Progress, Result, SquareRootLasso, row_norms
 
-_BAND = 128
+_BAND, _SMALL = 128, 300
 _RELAXATION, _MOMENTUM = 1.5, 0.8
 _DORMANT = 1e-2  # a term whose leverage falls below this share of the gap leaves K until it grows
 
@@ -44,6 +44,7 @@ def reweighting(problem: SquareRootLasso, start: Result | None, single: bool) ->
     velocity = np.zeros(len(eta) + 1)
     relaxation = 1.0 if start is None else _RELAXATION
     lower_bound = 0.0
+    single = single and len(B) > _SMALL  # a small problem gains too little to pay the rounding
     while True:
         trace = team.sum(eta @ lengths2)
         # Single precision halves the time, and will do while sigma is far above its rounding.

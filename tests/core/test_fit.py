@@ -35,10 +35,13 @@ def noisy(y):
     [(smooth, 80, 2, 100), (smooth, 100, 12, 4), (kink, 120, 3, 1.5), (noisy, 120, 4, 1)],
 )
 def test_auto_beats_the_paper_s_method_and_both_know_their_error(f, m, d, gain):
-    auto, paper = errors(f, m, d), errors(f, m, d, method="restarted")
-    assert auto[0] * gain < paper[0]
+    auto, paper = (
+        np.array([errors(f, m, d, seed, method=method) for seed in range(3)]).T
+        for method in ("auto", "restarted")
+    )
+    assert np.median(auto[0]) * gain < np.median(paper[0])
     for error, estimate in (auto, paper):
-        assert error / 5 < estimate < 5 * error
+        assert 1 / 3 < np.median(estimate / error) < 3
 
 
 def test_auto_finds_isolated_terms_of_high_degree():

@@ -176,6 +176,14 @@ def test_srlasso_with_too_many_samples_and_terms_for_a_direct_solve():
     np.testing.assert_allclose(s(y[:100]), np.exp(y[:100, :4].sum(axis=1) / 10), atol=5e-3)
 
 
+def test_the_gap_is_true_in_single_precision_too():
+    case = Case(m=400, order=40)
+    case.u = np.abs(case.u - 1)
+    rough, exact = case.fit("srlasso").info, case.fit("srlasso", tol=1e-7).info
+    assert rough["objective"] * (1 - rough["gap"]) < exact["objective"] < rough["objective"]
+    assert rough["objective"] < 1.02 * exact["objective"]
+
+
 def test_srlasso_recovers_a_sparse_polynomial():
     y = np.random.default_rng(0).uniform(-1, 1, (150, 8))
     s = ps.fit(y, 1 + y[:, 0] * y[:, 5] - y[:, 2] ** 3, method="srlasso", order=8)

@@ -26,6 +26,20 @@ def run(name, folder, *options, ranks=1):
     return ps.load(folder / "surrogate.h5"), summary["validation_error"]
 
 
+def test_f3_has_the_moments_of_gauss_quadrature_of_the_pde(tmp_path):
+    s, _ = run("f3", tmp_path, "--samples", 120)
+    f3 = example("f3")
+    model = fem.Model(f3.build, f3.mesh(), s.parameters)
+    nodes, weights = np.polynomial.legendre.leggauss(10)
+    u = np.array([model.solve([p, q])[0] for p in nodes for q in nodes])
+    weights = np.outer(weights, weights).ravel() / 4
+    np.testing.assert_allclose(s.mean, weights @ u, rtol=1e-8)
+    np.testing.assert_allclose(s.variance, weights @ (u - weights @ u) ** 2, rtol=1e-5)
+    on_boundary = ~u.any(axis=0)
+    assert on_boundary.sum() == 128
+    np.testing.assert_array_equal(s.sobol(pointwise=True).defined, ~on_boundary)
+
+
 def test_inclusions(tmp_path):
     s, error = run("inclusions", tmp_path, "--samples", 100)
     assert error < 2e-2
