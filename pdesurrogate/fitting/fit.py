@@ -83,7 +83,7 @@ def fit(
     ergodic : bool
         Whether the paper's methods return the ergodic mean, or the last iterate.
     callback : callable
-        Called on every rank as callback(iteration, surrogate so far), except by "auto". That
+        Called on every rank as callback(iteration, surrogate so far); not for "auto". That
         surrogate has no error estimate yet. The count starts again if more modes are needed.
     layout : Layout
         From `fem.Model`, for ParaView files and `fem.to_function`.
@@ -115,6 +115,8 @@ def fit(
     y, u, scalar = as_samples(y, u, team)
     with team.together():
         _check_options(settings, seed, layout, u.shape[1])
+        if callback is not None and method == "auto":
+            raise InputError('method="auto" has no iterations to watch. Use another with callback.')
         named = as_parameters(parameters, y.shape[1])
         z = standardize(named, y)
         inner = InnerProduct(gram, u.shape[1])

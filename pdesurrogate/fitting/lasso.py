@@ -103,16 +103,6 @@ def fit_lasso(samples: Samples, settings: Settings, watcher: Watcher | None = No
     else:
         result = _paper_method(problem, basis, settings, observer)
 
-    # The distance between two polynomials is exact, so it also sees the corners that hold no
-    # sample, and an iteration that stopped short.
-    distances = (trial.coefficients - result.coefficients for trial, _ in trials)
-    parts = [
-        np.vstack([t[1], _square_root(D.T @ D)]) for t, D in zip(trials, distances, strict=True)
-    ]
-    # A trial that lost the only sample in a corner says little about the fit that has it.
-    limit = 5 * np.median([np.linalg.norm(part) for part in parts])
-    parts = [part for part in parts if np.linalg.norm(part) <= limit]
-    errors = np.vstack(parts) / sqrt(len(parts))
     info = {
         "choice": f"{settings.method} on the hyperbolic cross of order {order}",
         "order": order,
@@ -123,7 +113,7 @@ def fit_lasso(samples: Samples, settings: Settings, watcher: Watcher | None = No
     }
     if result.lower_bound is not None:
         info["gap"] = max(0.0, float(1 - result.lower_bound / result.objective))
-    tested = min(m, len(folds) * size), error
+    errors, tested = _errors(result, trials), (min(m, len(folds) * size), error)
     return Fitted(
         basis.indices, result.coefficients, errors, tested, info, _warning(settings, info)
     )
@@ -150,6 +140,22 @@ def _trial(
         iterations=60,
     )
     return result, held.team.triangle(test.A @ result.coefficients - test.B)
+
+
+def _errors(result: Result, trials: list[tuple[Result, np.ndarray]]) -> np.ndarray:
+    """Each trial's error on its held-out samples, together with its distance from `result`.
+
+    That distance is exact, so it also sees the corners that hold no sample, and an iteration that
+    stopped short.
+    """
+    parts = []
+    for trial, misses in trials:
+        distance = trial.coefficients - result.coefficients
+        parts.append(np.vstack([misses, _square_root(distance.T @ distance)]))
+    # A trial that lost the only sample in a corner says little about the fit that has it.
+    limit = 5 * np.median([np.linalg.norm(part) for part in parts])
+    parts = [part for part in parts if np.linalg.norm(part) <= limit]
+    return np.vstack(parts) / sqrt(len(parts))
 
 
 def _square_root(moment: np.ndarray) -> np.ndarray:

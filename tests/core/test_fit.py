@@ -137,6 +137,7 @@ def test_pure_noise_gets_a_warning(method):
         (Y, U, {"method": "restart"}, 'mean "restarted"'),
         (Y, U, {"order": 0}, "positive whole"),
         (Y, U, {"tol": np.nan}, "positive number"),
+        (Y, U, {"callback": print}, "no iterations to watch"),
         (Y, U, {"penalty": 0.1}, "takes no penalty"),
         (np.tile(Y, 25), U, {"method": "srlasso", "order": 500}, "GB of memory"),
         (Y, U, {"method": "restarted", "order": 10**12}, "GB of memory"),
