@@ -11,7 +11,6 @@ more iterations until it reaches our objective; only its last run is timed. Our 
 import argparse
 import warnings
 
-import celer
 import numpy as np
 import openturns_fit
 import skglm
@@ -25,9 +24,6 @@ SOLVERS = {
         alpha, fit_intercept=False, max_iter=4 * n, tol=1e-16
     ),
     "skglm": lambda alpha, n: skglm.MultiTaskLasso(
-        alpha, fit_intercept=False, max_iter=n, max_epochs=100, tol=1e-16
-    ),
-    "celer": lambda alpha, n: celer.MultiTaskLasso(
         alpha, fit_intercept=False, max_iter=n, max_epochs=100, tol=1e-16
     ),
 }
@@ -51,7 +47,9 @@ def same_problem(name, m, limit):
     seconds = timed(
         lambda: ps.fit(data.y, data.u, gram=data.gram, method="srlasso", order=order), 3
     )[1]
-    alpha = lam * np.linalg.norm(X @ ours(tol=1e-8 if name == "f3" else 1e-3) - B) / m
+    best = ours(tol=1e-7 if name == "f3" else 1e-3)
+    # With a zero residual no alpha is equivalent; this one still gets below the target.
+    alpha = lam * max(np.linalg.norm(X @ best - B), 2 * (target - objective(best))) / m
     cells = []
     for solver in SOLVERS.values():
         solver(alpha, 1).fit(X[:, :50].copy("F"), B)  # just-in-time compilation is not timed
@@ -84,7 +82,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--limit", type=float, default=30, help="seconds for one run of a peer")
     args = parser.parse_args()
-    warnings.filterwarnings("ignore", module="sklearn|skglm|celer")
+    warnings.filterwarnings("ignore", module="sklearn|skglm")
     print_head("problem", "srlasso", *SOLVERS)
     for name, m in (("f3", 250), ("f4", 250), ("f4", 1000)):
         same_problem(name, m, args.limit)

@@ -84,14 +84,16 @@ def on_two_ranks(samples):
     mpirun = shutil.which("mpirun", path=Path(sys.executable).parent) or "mpirun"
     job = [sys.executable, __file__, "--share", "--samples", str(samples)]
     # In turns, so that a slow spell of the machine does not fall on one side.
-    turns = [[subprocess.check_output([mpirun, "-n", n, *job]) for n in "12"] for _ in range(7)]
+    commands = [[mpirun, "--bind-to", "core", "-n", n, *job] for n in "12"]
+    turns = [[subprocess.check_output(command) for command in commands] for _ in range(7)]
     one, two = np.median(np.array(turns).astype(float), axis=0)
     print(f"f4, {samples} solves: one rank {one:.2f} s, two {two:.2f} s, {one / two:.2f}x")
 
 
 def solve_share(samples):
     team = Team(MPI.COMM_WORLD)
-    elapsed = seconds(model_of("f4").solve, points("f4", samples)[team.share(samples)])
+    rows = points("f4", samples)[team.share(samples)]
+    elapsed = seconds(model_of("f4").solve, rows)
     if team.rank == 0:
         print(elapsed)
 
