@@ -60,7 +60,12 @@ def _watched(job_file: Path, farewell: str) -> Iterator[int]:
     os.set_blocking(writing, False)
     script = [sys.executable, "-I", "-S", watchdog.__file__]
     arguments = [str(os.getpid()), str(job_file.resolve()), farewell]
-    process = subprocess.Popen([*script, *arguments], stdin=reading, stdout=subprocess.DEVNULL)
+    # It inherits the blocked signals, so one sent to the whole job cannot end it as it starts.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, watchdog.STOP_SIGNALS)
+    try:
+        process = subprocess.Popen([*script, *arguments], stdin=reading, stdout=subprocess.DEVNULL)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
     os.close(reading)
     try:
         yield writing

@@ -38,6 +38,4 @@ def watch(job: int, job_file: str, farewell: str) -> None:
 
 
 if __name__ == "__main__":
-    for number in STOP_SIGNALS:
-        signal.signal(number, signal.SIG_IGN)
     watch(int(sys.argv[1]), sys.argv[2], sys.argv[3])

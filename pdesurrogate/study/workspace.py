@@ -1,8 +1,8 @@
 """A problem together with a folder: solves at any points, shared over the ranks and resumable.
 
->>> with open_workspace(read_study("f3"), Team(comm)) as workspace:  # doctest: +SKIP
-...     workspace.solve({"grid": points})
-...     y, u, _ = workspace.my_rows("grid", len(points))
+with open_workspace(read_study("f3"), Team(comm)) as workspace:
+    workspace.solve({"grid": points})
+    y, u, _ = workspace.my_rows("grid", len(points))
 """
 
 import time

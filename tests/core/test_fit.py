@@ -41,7 +41,7 @@ def test_auto_beats_the_paper_s_method_and_both_know_their_error(f, m, d, gain):
     )
     assert np.median(auto[0]) * gain < np.median(paper[0])
     for error, estimate in (auto, paper):
-        assert 1 / 3 < np.median(estimate / error) < 3
+        assert 1 / 3 < np.exp(np.log(estimate / error).mean()) < 3
 
 
 def test_auto_finds_isolated_terms_of_high_degree():

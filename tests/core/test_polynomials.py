@@ -15,7 +15,7 @@ from pdesurrogate.polynomials.index_sets import (
 
 
 @pytest.mark.parametrize(
-    "family", [LEGENDRE, CHEBYSHEV, Jacobi(3, -0.7), Jacobi(-0.2, -0.8), HERMITE]
+    "family", [LEGENDRE, CHEBYSHEV, Jacobi(3, -0.7), Jacobi(-0.2, -0.9), HERMITE]
 )
 def test_families_are_orthonormal(family):
     z, w = (
