@@ -12,6 +12,7 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
+import openturns_fit  # before cases: its HDF5 has to be loaded ahead of DOLFINx's
 from cases import FIELDS, PAPER, SCALAR, fresh, print_head, print_row, sample
 from matplotlib.figure import Figure
 
@@ -33,8 +34,6 @@ def errors(name, m, seed):
 
 
 def openturns_errors(name, m, seeds):
-    import openturns_fit
-
     test, tail = fresh(name), {"f3": 1e-10, "f4": 1e-2}.get(name, 1e-3)
     setting = openturns_fit.tune(sample(name, m, 0), test, tail)
     fits = (openturns_fit.fit(sample(name, m, seed), *setting, tail) for seed in range(seeds))

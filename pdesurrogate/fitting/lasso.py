@@ -104,7 +104,7 @@ def fit_lasso(samples: Samples, settings: Settings, watcher: Watcher | None = No
         result = _paper_method(problem, basis, settings, observer)
 
     info = {
-        "choice": f"{settings.method} on the hyperbolic cross of order {order}",
+        "choice": f"{len(basis)} terms, the hyperbolic cross of order {order}",
         "order": order,
         "penalty": penalty,
         "status": result.status,
