@@ -31,7 +31,8 @@ from mpi4py import MPI
 count = MPI.COMM_WORLD.allreduce(1)
 if count != 2:
     raise SystemExit("two processes were started, but each believes that it is alone")
-print("two ranks reach each other")
+if MPI.COMM_WORLD.rank == 0:
+    print("two ranks reach each other")
 """
 _DOLFINX = """
 from pdesurrogate.fem.installation import describe
