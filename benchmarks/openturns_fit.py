@@ -47,7 +47,8 @@ def tune(data, test, tail):
     """The (terms, q) with the lowest error on `test` itself, which favours OpenTURNS."""
     m, d = data.y.shape
     errors = {}
-    for q in (1, 0.7, 0.5):
+    # In 100 dimensions, OpenTURNS takes minutes to list a hyperbolic set.
+    for q in (1, 0.7, 0.5) if d <= 30 else (1,):
         sizes = []
         for degree in (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25):
             sizes.append(enumeration(d, q).getBasisSizeFromTotalDegree(degree))
