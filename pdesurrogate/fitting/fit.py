@@ -207,6 +207,8 @@ def _check_options(settings: Settings, seed: int, layout: Layout | None, K: int)
     }
     for name, kind in kinds.items():
         require_positive(name, getattr(settings, name), kind)
+    if settings.method == "auto" and settings.order == 1:
+        raise InputError('order=1 leaves method="auto" only the constant. Use 2 or more.')
     defaults = vars(Settings(settings.method))
     for name, value in vars(settings).items():
         if value != defaults[name] and name not in _OPTIONS[settings.method]:

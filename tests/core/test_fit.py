@@ -136,6 +136,7 @@ def test_pure_noise_gets_a_warning(method):
         (Y, U, {"parameters": [ps.Uniform()]}, "2 columns"),
         (Y, U, {"method": "restart"}, 'mean "restarted"'),
         (Y, U, {"order": 0}, "positive whole"),
+        (Y, U, {"order": 1}, "2 or more"),
         (Y, U, {"tol": np.nan}, "positive number"),
         (Y, U, {"callback": print}, "no iterations to watch"),
         (Y, U, {"penalty": 0.1}, "takes no penalty"),
