@@ -1,6 +1,8 @@
 """The exceptions and the warning that the package raises on purpose."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -14,6 +16,16 @@ class SolveError(RuntimeError):
 
 class AccuracyWarning(UserWarning):
     """A result was returned, but it is less accurate than was asked for or than it looks."""
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Hold back the block's warnings. After it, the list has each distinct message once."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AccuracyWarning)
+        yield messages
+    messages += dict.fromkeys(str(warning.message) for warning in caught)
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

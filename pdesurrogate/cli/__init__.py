@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 from .._version import __version__
 from ..errors import AccuracyWarning, InputError
+from .console import warn
 
 COMMANDS = ("run", "fit", "predict", "report", "status", "reproduce", "init", "doctor")
 BAD_INPUT = 2
@@ -52,7 +53,7 @@ def _print_accuracy_warnings_plainly() -> None:
 
     def show(message: Warning | str, category: type[Warning], *where: object) -> None:
         if issubclass(category, AccuracyWarning):
-            print(f"warning: {message}", file=sys.stderr)
+            warn([message])
         else:
             usual(message, category, *where)  # type: ignore[arg-type]
 

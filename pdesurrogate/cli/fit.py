@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import argparse
-import sys
 import time
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import AccuracyWarning, InputError
+from ..errors import InputError, collected_warnings
+from .console import aligned, warn
 
 if TYPE_CHECKING:
     from ..datafiles.samples import Samples
@@ -62,21 +61,19 @@ def run(args: argparse.Namespace) -> int:
         gram = spread_gram(samples.u)
     elif gram is None:
         notes += unequal_spreads(samples.u, samples.output_names)
-    _warn(notes)
+    warn(notes)
 
     read = time.perf_counter()
     u = samples.u[:, 0] if samples.u.shape[1] == 1 and not samples.output_names else samples.u
     options = {"method": args.method.lower(), "order": args.order, "tol": args.tol}
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", AccuracyWarning)
+    with collected_warnings() as doubts:
         surrogate = fit(samples.y, u, gram=gram, parameters=parameters, seed=args.seed, **options)
-    doubts = list(dict.fromkeys(str(warning.message) for warning in caught))
     if samples.dropped:
         doubts.append(
             f"{len(samples.dropped)} incomplete rows were left out, which may bias the statistics. "
             f"The first is {next(iter(samples.dropped.values()))}."
         )
-    _warn(doubts)
+    warn(doubts)
     info = surrogate.info | {"failed": len(samples.dropped)}
     surrogate = replace(surrogate, labels=samples.output_names, info=info)
 
@@ -151,11 +148,6 @@ def _summarise(
     }
 
 
-def _warn(messages: list[str]) -> None:
-    for message in messages:
-        print(f"warning: {message}", file=sys.stderr, flush=True)
-
-
 def _describe(summary: dict[str, Any], samples: Samples, folder: Path) -> str:
     def columns(count: int, names: tuple[str, ...] | None) -> str:
         return f"{count}: {', '.join(names[:6])}{', ...' * (count > 6)}" if names else str(count)
@@ -168,4 +160,4 @@ def _describe(summary: dict[str, Any], samples: Samples, folder: Path) -> str:
         "relative error": f"{summary['error_estimate']:.1e} estimated; norm: {summary['norm']}",
         "results": f"{folder}: {', '.join(summary['files'])}",
     }
-    return "\n".join(f"{name:<16}{value}" for name, value in rows.items())
+    return aligned(rows)

@@ -1,11 +1,11 @@
 """Solve a study's samples, fit a surrogate and write its report. Resumes where it stopped."""
 
 import argparse
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
+from .console import aligned, warn
 
 if TYPE_CHECKING:
     from ..study.file import Study
@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
             study = _read(args)
         with open_workspace(study, team, trust_edits=args.trust_edits) as workspace:
             if team.rank == 0:
-                _warn(workspace.warnings)
+                warn(workspace.warnings)
             finished = Run(workspace, retry=args.retry)
             if study.paraview and finished.surrogate.layout is not None:
                 finished.add_output(FIELDS, finished.surrogate.save_paraview)
@@ -62,7 +62,7 @@ def run(args: argparse.Namespace) -> int:
     if team.rank:
         return 0
     summary = finished.summary
-    _warn([warning for warning in summary["warnings"] if warning not in workspace.warnings])
+    warn([warning for warning in summary["warnings"] if warning not in workspace.warnings])
     print(_describe(summary, study.folder))
     return TOLERANCE_NOT_MET if summary["tolerance_met"] is False else 0
 
@@ -87,11 +87,6 @@ def _write_report(path: Path) -> None:
     write_report(path, *read_results(path.parent))
 
 
-def _warn(warnings: list[str]) -> None:
-    for warning in warnings:
-        print(f"warning: {warning}", file=sys.stderr, flush=True)
-
-
 def _describe(summary: dict[str, Any], folder: Path) -> str:
     error = f"{summary['error_estimate']:.1e} estimated"
     if summary["validation_error"] is not None:
@@ -111,4 +106,4 @@ def _describe(summary: dict[str, Any], folder: Path) -> str:
         rows["tolerance"] = f"{summary['tolerance']:g} {verdict}"
     rows["time"] = f"{sum(summary['timings'].values()):.1f} s on {ranks}"
     rows["results"] = f"{folder}: {', '.join(summary['files'])}"
-    return "\n".join(f"{name:<16}{value}" for name, value in rows.items())
+    return aligned(rows)

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import time
-import warnings
 from math import ceil, e, sqrt
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..errors import AccuracyWarning
+from ..errors import collected_warnings
 from ..fitting import fit
 from ..fitting.lasso import practical_penalty
 from ..hilbert.inner import InnerProduct
@@ -107,8 +106,7 @@ def _restarted(case: Case, y: np.ndarray, u: np.ndarray, reference: Reference) -
 
 
 def _auto(y: np.ndarray, u: np.ndarray, gram: Any, reference: Reference) -> dict[str, Any]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", AccuracyWarning)
+    with collected_warnings() as messages:
         started = time.process_time()
         surrogate = fit(y, u, gram=gram, method="auto")
         seconds = time.process_time() - started
@@ -116,5 +114,5 @@ def _auto(y: np.ndarray, u: np.ndarray, gram: Any, reference: Reference) -> dict
         "terms": len(surrogate.indices),
         "squares": reference.squared_errors(surrogate).tolist(),
         "seconds": seconds,
-        "warning": " ".join(str(warning.message) for warning in caught),
+        "warning": " ".join(messages),
     }

@@ -59,8 +59,10 @@ def fit_auto(shared: Samples, order: int | None) -> Fitted:
         kinds = [min(kinds, key=lambda kind: _HANDICAPS[kind] * misses[kind])]
         rounds = 2 if m < 4000 else 1
     finals = team.map(lambda k: learn(samples, trials[k][0].learnt.prior, order, rounds), kinds)
+    probes = samples.probes(_PROBES)
     errors = [
-        _errors(samples, final, trials[kind]) for kind, final in zip(kinds, finals, strict=True)
+        _errors(samples, probes, final, trials[kind])
+        for kind, final in zip(kinds, finals, strict=True)
     ]
     scores = [
         _HANDICAPS[k] * np.sqrt(misses[k] * _rms(e)) for k, e in zip(kinds, errors, strict=True)
@@ -96,7 +98,9 @@ def _trial(train: Samples, held: Samples, kind: str, order: int | None) -> _Tria
     return _Trial(learnt, misses, learnt.expected_errors(held, held.z))
 
 
-def _errors(samples: Samples, final: Learnt, trials: list[_Trial]) -> np.ndarray:
+def _errors(
+    samples: Samples, probes: np.ndarray, final: Learnt, trials: list[_Trial]
+) -> np.ndarray:
     """Rows (held out, r) that resemble the errors of `final` at random points.
 
     The posterior knows where the error is large, corners with no sample included, and how much
@@ -104,7 +108,6 @@ def _errors(samples: Samples, final: Learnt, trials: list[_Trial]) -> np.ndarray
     so the factor is drawn a little towards one.
     """
     ratios = np.vstack([trial.misses / trial.expected[:, None] for trial in trials])
-    probes = samples.probes(_PROBES)
     after = _rms(final.expected_errors(samples, probes))
     before = [_rms(trial.learnt.expected_errors(samples, probes)) for trial in trials]
     doubt = min(0.3, 10 / len(ratios))

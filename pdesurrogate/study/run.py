@@ -3,7 +3,6 @@
 import math
 import sys
 import time
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import AccuracyWarning
+from ..errors import collected_warnings
 from ..surrogate import Surrogate
 from .assessment import attach_quantities, fit_field, validation_error
 from .design import fitted_points, validation_points
@@ -181,7 +180,6 @@ class Run:
 
     @contextmanager
     def _noting_warnings(self) -> Iterator[None]:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", AccuracyWarning)
+        with collected_warnings() as messages:
             yield
-        self._warnings += dict.fromkeys(str(warning.message) for warning in caught)
+        self._warnings += messages
